@@ -1,0 +1,1 @@
+"""The closed loop: SUMO's process, sensing, safe actuation and the run folder."""

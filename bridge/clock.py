@@ -1,0 +1,85 @@
+"""A run's time, in whole milliseconds, and when it is over."""
+
+from collections.abc import Iterator
+from math import ceil
+
+from lxml import etree
+
+from noir_sumo.bridge.process import Sumo
+from noir_sumo.networks.errors import InputError
+from noir_sumo.networks.sumocfg import SumoConfig, read_with_includes
+from noir_sumo.networks.times import milliseconds, parse_time
+
+GRACE_S = 1800.0
+"""How long a scenario with no end may take to empty after its last departure was due."""
+_FLOW_S = 86_400.0
+"""SUMO's length of a flow that gives none."""
+
+REACHED_END = "it reached its end time"
+EMPTIED = "the network was empty"
+OUT_OF_TIME = "30 minutes had passed since the last departure was due, and the network was not empty"
+
+
+def whole_steps(seconds: float, config: SumoConfig) -> float:
+    """The time, rounded up to whole steps of SUMO."""
+    step_ms = milliseconds(config.step_s)
+    return ceil(milliseconds(seconds) / step_ms) * step_ms / 1000
+
+
+def latest_end_s(config: SumoConfig) -> float:
+    if config.end_s is not None:
+        return config.end_s
+    files = config.inputs.get("route-files", ()) + config.inputs.get("additional-files", ())
+    due = (time_s for path in files for time_s in _departures(read_with_includes(path), config.begin_s))
+    return max(max(due, default=0.0), config.begin_s) + GRACE_S
+
+
+def _departures(root: etree._Element, begin_s: float) -> Iterator[float]:
+    for element in root.iter("vehicle", "trip", "person", "container", "flow", "personFlow", "containerFlow"):
+        try:
+            yield parse_time(element.get("depart")) if element.get("depart") else _flow_end_s(element, begin_s)
+        except (InputError, ValueError, ZeroDivisionError):
+            continue  # "triggered" and the like are due at no time; SUMO reports what is really wrong
+
+
+def _flow_end_s(flow: etree._Element, begin_s: float) -> float:
+    times = {**flow.getparent().attrib, **flow.attrib}  # an <interval> lends its times
+    start_s = parse_time(times["begin"]) if "begin" in times else begin_s
+    if "end" in times:
+        return parse_time(times["end"])
+    number, period = float(times.get("number", 0)), times.get("period", "")
+    per_hour = next((value for key, value in times.items() if key.lower().endswith("perhour")), None)
+    if number and period:
+        return start_s + number * (1 / float(period[4:-1]) if period.startswith("exp(") else parse_time(period))
+    if number and (per_hour or "probability" in times):
+        return start_s + number / (float(per_hour) / 3600 if per_hour else float(times["probability"]))
+    return start_s + _FLOW_S
+
+
+class Clock:
+    def __init__(self, sumo: Sumo, config: SumoConfig, end_s: float, tick_s: float) -> None:
+        self._sumo, self._stops_when_empty = sumo, config.end_s is None
+        self._now_ms, self._end_ms = milliseconds(sumo.api.simulation.getTime()), milliseconds(end_s)
+        self._tick_ms = milliseconds(tick_s)
+        self._stride_ms = milliseconds(config.step_s) if self._stops_when_empty else self._tick_ms
+        self._step = sumo.api.simulationStep
+
+    @property
+    def time_s(self) -> float:
+        return self._now_ms / 1000
+
+    def advance(self) -> None:
+        until_ms = min(self._now_ms + self._tick_ms, self._end_ms)
+        while self._now_ms < until_ms and not self._is_empty():
+            self._now_ms = min(self._now_ms + self._stride_ms, until_ms)
+            self._step(self._now_ms / 1000)
+
+    def ending(self) -> str | None:
+        if self._is_empty():
+            return EMPTIED
+        if self._now_ms >= self._end_ms:
+            return OUT_OF_TIME if self._stops_when_empty else REACHED_END
+        return None
+
+    def _is_empty(self) -> bool:
+        return self._stops_when_empty and self._sumo.api.simulation.getMinExpectedNumber() == 0

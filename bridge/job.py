@@ -1,0 +1,124 @@
+"""What to run, and every check that can be made before SUMO starts."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TypeVar
+
+from noir_sumo.bridge.clock import latest_end_s, whole_steps
+from noir_sumo.bridge.controllers import Choice, choose_controller
+from noir_sumo.controller.settings import Settings, parse_settings
+from noir_sumo.networks.errors import InputError, refuse, suggestion
+from noir_sumo.networks.network import Network
+from noir_sumo.networks.scenario import Scenario, open_scenario, realise
+from noir_sumo.networks.sumocfg import SumoConfig
+
+BACKENDS = ("libsumo", "traci", "model")
+DEFAULT_SEED = 1
+_LARGEST_SEED = 2**31 - 1
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """One run, as the user asked for it."""
+
+    scenario: str | Path
+    controller: str | type | None = None
+    """By default `mpc`, or `paper` on the model."""
+    seed: int = DEFAULT_SEED
+    end_s: float | None = None
+    backend: str | None = None
+    """By default libsumo, or TraCI with the GUI."""
+    gui: bool = False
+    settings: Mapping[str, object] = field(default_factory=dict)
+    sumo_options: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prepared:
+    """A job that has passed every check."""
+
+    job: Job
+    scenario: Scenario
+    choice: Choice
+    backend: str
+    settings: Settings
+    config: SumoConfig
+    network: Network
+    end_s: float
+    """The latest time at which it ends."""
+
+    def input_files(self) -> list[Path]:
+        files = [self.scenario.file, self.config.path, self.choice.file]
+        files += [path for paths in self.config.inputs.values() for path in paths]
+        return [path for path in dict.fromkeys(path.absolute() for path in files if path) if path.is_file()]
+
+    def input_hashes(self) -> dict[str, str]:
+        hashes: dict[str, str] = {}
+        for path in self.input_files():
+            with path.open("rb") as stream:
+                hashes[str(path) if path.name in hashes else path.name] = hashlib.file_digest(
+                    stream, "sha256"
+                ).hexdigest()
+        return hashes
+
+
+def prepare(job: Job, scratch: Path, other_problems: list[str] | None = None) -> Prepared:
+    """Check the job and build what it needs in `scratch`. Raises one InputError with all that is wrong."""
+    problems = list(other_problems or [])
+
+    def attempt(step: Callable[[], T]) -> T | None:
+        try:
+            return step()
+        except InputError as error:
+            problems.extend(error.problems)
+            return None
+
+    backend = job.backend or ("traci" if job.gui else "libsumo")
+    scenario = attempt(lambda: open_scenario(job.scenario))
+    choice = attempt(lambda: choose_controller(job.controller or ("paper" if backend == "model" else "mpc")))
+    settings = attempt(lambda: parse_settings(scenario.settings if scenario else {}, job.settings))
+    problems += _problems(job, backend, scenario, choice)
+    arguments = job.sumo_options + (() if job.end_s is None else ("--end", f"{job.end_s:.15g}"))
+    built = scenario and attempt(lambda: realise(scenario, scratch, seed=job.seed, arguments=arguments))
+    if built and "seed" in built.config.overridden:
+        problems.append("Give the seed as --seed before the --, so that it also seeds the demand.")
+    if built and settings and settings.u0 is not None and not built.network.meters:
+        problems.append("The setting u0 fixes what the meters release, but this scenario has none.")
+    refuse(problems)
+    assert scenario and choice and settings and built  # each has either a value or a problem
+    tick_s = settings.step_s if backend == "model" else whole_steps(settings.tick_s, built.config)
+    if tick_s > settings.step_s:
+        raise InputError(f"A tick lasts {tick_s:g} s, which is longer than step_s. Set step_s to at least that.")
+    return Prepared(
+        job=job,
+        scenario=scenario,
+        choice=choice,
+        backend=backend,
+        settings=replace(settings, tick_s=tick_s, order="cyclic" if choice.name == "paper" else settings.order),
+        config=built.config,
+        network=built.network,
+        end_s=latest_end_s(built.config),
+    )
+
+
+def _problems(job: Job, backend: str, scenario: Scenario | None, choice: Choice | None) -> Iterator[str]:
+    if not 0 <= job.seed <= _LARGEST_SEED:
+        yield f"The seed is {job.seed}, but must be from 0 to {_LARGEST_SEED}."
+    if job.end_s is not None and not job.end_s > 0:
+        yield f"The end is {job.end_s:g} s, but must be above 0."
+    if backend not in BACKENDS:
+        yield f"Unknown back end '{backend}'.{suggestion(backend, BACKENDS)} Choose from {', '.join(BACKENDS)}."
+    elif job.gui and backend != "traci":
+        yield f"The GUI needs the traci back end, not {backend}. Leave out --backend."
+    if backend != "model":
+        return
+    if scenario and isinstance(scenario.source, Path):
+        yield "The model back end needs a NOIR's demand and turning fractions, which a .sumocfg does not give."
+    if choice and not choice.entry.runs_on_model:
+        yield f"{choice.name} decides every second, but the model back end moves in whole steps. Use paper or fixed."
+    if job.sumo_options:
+        yield "The model back end does not start SUMO, so it takes no SUMO options."

@@ -1,0 +1,73 @@
+"""Keeps the time for which someone has been waiting at each light."""
+
+import numpy as np
+
+from noir_sumo.bridge.safety import Waits
+from noir_sumo.controller.arrays import Bools, Floats, Ints, Letters, ints
+from noir_sumo.networks.network import Network
+from noir_sumo.networks.phases import GREEN
+
+IS_GREEN = np.zeros(256, np.bool_)
+IS_GREEN[list(GREEN.encode())] = True
+
+
+class WaitClocks:
+    """One clock for each link of a signal, and then one for each light of each crossing.
+
+    Sensors cannot tell which link of a shared lane a standing vehicle wants, so it counts for all of them.
+    """
+
+    def __init__(self, network: Network, first_position: Ints, tick_s: float) -> None:
+        self._tick_s = tick_s
+        signals = list(enumerate(network.signals))
+
+        def is_served(signal: int, position: int) -> bool:
+            return any(phase.state[position] in GREEN for phase in network.signals[signal].phases)
+
+        links = [
+            (s, link) for s, signal in signals for link in signal.links if is_served(s, network.links[link].position)
+        ]
+        crossings = [(s, crossing) for s, signal in signals for crossing in signal.crossings]
+        lights = [
+            (s, at, i) for i, (s, crossing) in enumerate(crossings) for at in crossing.positions if is_served(s, at)
+        ]
+        self.crossing_edges = [crossing.edge for _, crossing in crossings]
+        self._links = ints(link for _, link in links)
+        self._lanes = ints(network.links[link].from_lane for link in self._links)
+        self._link_lanes = ints(link.from_lane for link in network.links)
+        self._crossings = ints(index for _, _, index in lights)
+        self._signals = ints([s for s, _ in links] + [s for s, _, _ in lights])
+        self._positions = ints([network.links[link].position for _, link in links] + [at for _, at, _ in lights])
+        self._lights = first_position[self._signals] + self._positions
+        self._clocks_s = np.zeros(len(self._signals))
+        self.link_waited_s = np.zeros(len(network.links))
+        self.crossing_waited_s = np.zeros(len(crossings))
+
+    def update(self, lights: Letters, near: Floats, halted: Floats, crossings: Floats, pedestrians: Bools) -> None:
+        """`near` and `halted` count the vehicles close to each lane's light. A queue that creeps keeps its time."""
+        count = len(self._links)
+        served = np.bincount(self._link_lanes, crossings, len(near))
+        creeps = ((near > 0) & (served == 0))[self._lanes] & (self._clocks_s[:count] > 0)
+        waits = (halted > 0)[self._lanes] | creeps
+        if len(self._crossings):
+            waits = np.concatenate([waits, pedestrians[self._crossings]])
+        self._clocks_s += self._tick_s
+        self._clocks_s *= waits > IS_GREEN[lights[self._lights]]
+        self.link_waited_s[self._links] = self._clocks_s[:count]
+        if len(self._crossings):
+            self.crossing_waited_s[:] = 0.0
+            np.maximum.at(self.crossing_waited_s, self._crossings, self._clocks_s[count:])
+
+    def longer_than(self, alert_s: Floats) -> Waits:
+        """All waits at those signals at which one is longer than the signal's `alert_s`."""
+        waits: dict[int, dict[int, float]] = {}
+        alerts = self._clocks_s > np.maximum(alert_s, 0)[self._signals]
+        if alerts.any():
+            is_alerted = np.zeros(len(alert_s), np.bool_)
+            is_alerted[self._signals[alerts]] = True
+            clocks = np.flatnonzero(is_alerted[self._signals] & (self._clocks_s > 0))
+            clocks = clocks[np.argsort(self._clocks_s[clocks], kind="stable")]  # the longest at a position is last
+            columns = (values[clocks].tolist() for values in (self._signals, self._positions, self._clocks_s))
+            for signal, position, seconds in zip(*columns, strict=True):
+                waits.setdefault(signal, {})[position] = seconds
+        return waits

@@ -1,0 +1,87 @@
+"""What a controller sees, and what it may ask for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Protocol
+
+import numpy as np
+
+from noir_sumo.controller.arrays import Bools, Floats, Ints, Letters
+
+FORWARD, RIGHT, LEFT, ENDED, BEGAN = range(5)
+"""The columns of `Elements.moves`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Elements:
+    """Readings on the short pieces of lane that `Graph` numbers. Not part of the public surface."""
+
+    counts: Floats
+    """(elements,) Vehicles whose front is on each."""
+    halted: Floats
+    """(elements,) Those of them that stand."""
+    moves: Floats
+    """(elements, 5) Vehicles since the start that left each one in each way, or began their trip on it."""
+    advanced: Floats
+    """(lanes,) Borders between elements that vehicles passed in the last tick."""
+
+
+@dataclass(frozen=True, slots=True)
+class Observation:
+    """The readings at one tick. Arrays follow the order of the network's tuples; copy what you keep."""
+
+    time_s: float
+    density: Floats
+    """(roads,) ρ: vehicles on each road. One inside a junction counts for the road that it is entering."""
+    backlog: Floats
+    """(roads,) Vehicles that are due to start on each road but find no room."""
+    began: Floats
+    """(roads,) Trips that began on each road in the last tick."""
+    ended: Floats
+    """(roads,) Trips that ended there."""
+    lane_vehicles: Floats
+    """(lanes,) Vehicles on each lane."""
+    lane_halted: Floats
+    """(lanes,) Those of them that stand."""
+    crossings: Floats
+    """(links,) Vehicles that passed each link's stop line in the last tick."""
+    lights: Letters
+    """(links,) The letter that each link showed in the last tick, as `ord("G")`; 0 where it has no driven light."""
+    waited_s: Floats
+    """(links,) How long someone may have been waiting for each link's green."""
+    pedestrian_waited_s: Floats
+    """(crossings,) The same for each signal's crossings in turn."""
+    phases: Ints
+    """(signals,) The phase that each signal shows, or is changing to."""
+    phase_age_s: Floats
+    """(signals,) How long it has shown it; negative during the transition."""
+    can_change: Bools
+    """(signals,) Whether a request for another phase would take effect now."""
+    meter_queues: Floats
+    """(meters,) Vehicles before each meter, those that wait to enter the network included."""
+    elements: Elements
+
+
+def blank_observation(time_s: float, density: Floats, **readings: Any) -> Observation:
+    """An observation from a plant with few sensors. The readings that it does not give are empty."""
+    nothing = np.zeros(0)
+    blank: dict[str, Any] = {field.name: nothing for field in fields(Observation)}
+    blank |= {"time_s": time_s, "density": density, "elements": Elements(nothing, nothing, nothing, nothing)}
+    return Observation(**blank | readings)
+
+
+@dataclass(frozen=True, slots=True)
+class Action:
+    """A request. It stands until the next one replaces it, and only the safety layer turns it into lights."""
+
+    phases: Sequence[int] | Ints | None = None
+    """(signals,) The index of the phase wanted at each signal."""
+    releases: Sequence[float] | Floats | None = None
+    """(meters,) u: vehicles for each meter to release in a step of Δt. `math.inf` holds one open."""
+
+
+class Controller(Protocol):
+    """A class that is called with `(network, settings)` once, and then asked at every tick."""
+
+    def decide(self, observation: Observation) -> Action | None:
+        """The new request, or None to let the last one stand."""

@@ -1,0 +1,24 @@
+"""What a meter can release, and Φ2, which binds every controller."""
+
+import numpy as np
+
+from noir_sumo.controller.arrays import Floats, floats
+from noir_sumo.networks.network import Network
+
+METER_VEH_PER_S = 1200 / 3600
+"""The most that one lane of a meter releases while it still stops vehicles one by one."""
+
+
+def meter_capacity(network: Network, step_s: float) -> Floats:
+    """(meters,) Vehicles in a step."""
+    return floats(len(meter.storage.lanes) * METER_VEH_PER_S * step_s for meter in network.meters)
+
+
+def with_total(wanted: Floats, most: Floats, total: float) -> Floats:
+    """The releases nearest to `wanted` that lie between 0 and `most` and sum to `total`, or to all there is."""
+    if most.sum() <= total:
+        return most.copy()
+    wanted = np.minimum(wanted, most.max())
+    shifts = np.unique(np.concatenate([-wanted, most - wanted]))
+    sums = [np.clip(wanted + shift, 0, most).sum() for shift in shifts]
+    return np.clip(wanted + float(np.interp(total, sums, shifts)), 0, most)

@@ -1,0 +1,38 @@
+"""The errors that users see."""
+
+from collections.abc import Iterable
+
+
+class NoirSumoError(Exception):
+    """Base of every error that noir-sumo raises on purpose."""
+
+
+class InputError(NoirSumoError):
+    """Something that the user gave is wrong. Holds every problem that was found."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class RunError(NoirSumoError):
+    """A run that had started could not go on."""
+
+
+def refuse(problems: Iterable[str], source: object = None) -> None:
+    """Raise one InputError for all the problems, each named after its source, if there is any."""
+    found = [problem if source is None else f"{source}: {problem}" for problem in problems]
+    if found:
+        raise InputError(*found)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or nothing if none is near."""
+    from difflib import get_close_matches
+
+    by_folded = {name.casefold(): name for name in known}
+    close = get_close_matches(word.casefold(), by_folded, n=1)
+    return f" Did you mean '{by_folded[close[0]]}'?" if close else ""

@@ -1,0 +1,97 @@
+"""Opens whatever a user names as a scenario."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from noir_sumo.networks.errors import InputError, suggestion
+from noir_sumo.networks.files import read_toml
+from noir_sumo.networks.from_sumo import MeterSite, import_network
+from noir_sumo.networks.network import Network
+from noir_sumo.networks.sumo_ids import helper_id, name_of
+from noir_sumo.networks.sumocfg import SumoConfig, read_config
+
+if TYPE_CHECKING:
+    from noir_sumo.networks.noir import Noir
+    from noir_sumo.networks.noir_file import NoirFile
+
+BUNDLED = ("noir53", "noir53-surge", "freeway")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A checked description: a NOIR that is still to be built, or a user's own SUMO configuration."""
+
+    name: str
+    source: "Noir | Path"
+    file: Path | None = None
+    """The file that the user named; None for a bundled network."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    meters: tuple[str, ...] = ()
+    """Edges or signals of a user's own scenario that are to be meters."""
+
+
+@dataclass(frozen=True)
+class BuiltScenario:
+    config: SumoConfig
+    network: Network
+
+
+def open_scenario(name: str | Path) -> Scenario:
+    """Read a bundled name, a NOIR file, a road list, a `.sumocfg`, or a TOML file that points at one."""
+    path = Path(name)
+    if isinstance(name, str) and (name in BUNDLED or name.startswith("grid:")):
+        from noir_sumo.networks.bundled import bundled_file
+
+        return _from_noir_file(name, bundled_file(name), None)
+    if not path.is_file():
+        raise InputError(_not_found(path))
+    if path.suffix.lower() in (".csv", ".tsv", ".txt"):
+        from noir_sumo.networks.road_list import read_road_list
+
+        return _from_noir_file(str(name), read_road_list(path), path)
+    if path.suffix.lower() == ".toml":
+        return _from_toml(path)
+    if path.name.lower().endswith((".net.xml", ".net.xml.gz")):
+        raise InputError(f"{path}: a network alone has no demand. Name the .sumocfg that uses it.")
+    return Scenario(str(name), path, path)
+
+
+def realise(scenario: Scenario, folder: Path, *, seed: int, arguments: Sequence[str] = ()) -> BuiltScenario:
+    """Get the scenario ready for SUMO, with these SUMO arguments. What must be generated goes into the folder."""
+    if isinstance(scenario.source, Path):
+        config = read_config(scenario.source, arguments)
+        return BuiltScenario(config, import_network(config))
+    from noir_sumo.networks.to_sumo import build_scenario
+
+    config = read_config(build_scenario(scenario.source, folder, seed=seed), arguments)
+    metered = [road.id for road in scenario.source.roads.values() if road.storage_m is not None]
+    sites = [MeterSite(road, helper_id("meter", road), helper_id("storage", road)) for road in metered]
+    return BuiltScenario(config, import_network(config, sites, name_of))
+
+
+def _from_noir_file(name: str, file: "NoirFile", path: Path | None) -> Scenario:
+    from noir_sumo.networks.complete import complete
+
+    return Scenario(name, complete(file, name), path, file.settings)
+
+
+def _from_toml(path: Path) -> Scenario:
+    from noir_sumo.networks.noir_file import parse_noir_file
+    from noir_sumo.networks.scenario_file import parse_scenario_file
+
+    data = read_toml(path)
+    if "sumocfg" not in data:
+        return _from_noir_file(str(path), parse_noir_file(data, path), path)
+    file = parse_scenario_file(data, path)
+    return Scenario(str(path), path.parent / file.sumocfg, path, file.settings, tuple(file.meters))
+
+
+def _not_found(path: Path) -> str:
+    if path.is_dir():
+        inside = sorted(path.glob("*.sumocfg"))
+        return f"{path} is a folder. Name a scenario file" + (f", such as {inside[0]}." if inside else ".")
+    near = [str(other) for other in path.parent.glob("*")] if path.parent.is_dir() else []
+    hint = suggestion(str(path), [*BUNDLED, *near]) or f" Bundled: {', '.join(BUNDLED)} and grid:RxC."
+    return f"'{path}' is neither a file nor a bundled network.{hint}"

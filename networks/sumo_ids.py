@@ -1,0 +1,18 @@
+"""Ids that SUMO accepts for names that people choose."""
+
+import re
+
+
+def sumo_id(name: str) -> str:
+    """The name itself where it is plain. Other characters become ~ and their bytes in hexadecimal."""
+    return re.sub(r"[^A-Za-z0-9_.#-]", lambda found: "".join(f"~{byte:02X}" for byte in found[0].encode()), name)
+
+
+def name_of(identifier: str) -> str:
+    """The inverse of `sumo_id`."""
+    return re.sub(r"(~[0-9A-F]{2})+", lambda found: bytes.fromhex(found[0].replace("~", "")).decode(), identifier)
+
+
+def helper_id(role: str, road: str) -> str:
+    """The id of something that is built for a road. It cannot be the id of any name."""
+    return f"{role}~~{sumo_id(road)}"

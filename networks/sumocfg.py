@@ -1,0 +1,170 @@
+"""Reads a `.sumocfg`, and the SUMO options that a user adds to it."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import unquote
+
+from lxml import etree
+
+from noir_sumo.networks.errors import InputError, refuse
+from noir_sumo.networks.files import read_xml
+from noir_sumo.networks.times import parse_time
+
+_SYNONYMS = {
+    "net-file": "n net",
+    "route-files": "r routes",
+    "additional-files": "a additional",
+    "weight-files": "w weights",
+    "gui-settings-file": "g",
+    "edgedata-files": "m data-files",
+    "alternative-net-file": "N",
+    "configuration-file": "c configuration",
+    "begin": "b",
+    "end": "e",
+    "seed": "srand",
+    "random": "abs-rand",
+    "verbose": "v",
+    "no-warnings": "W suppress-warnings",
+    "log": "l log-file",
+    "human-readable-time": "H",
+    "start": "S",
+    "quit-on-end": "Q",
+    "game": "G",
+    "demo": "D",
+    "delay": "d",
+    "xml-validation": "X",
+    "duration-log.statistics": "t",
+    "duration-log.disable": "no-duration-log",
+    "netstate-dump": "ndump netstate netstate-output",
+    "summary-output": "summary",
+    "tripinfo-output": "tripinfo",
+    "personinfo-output": "personinfo",
+    "person-fcd-output": "person-fcd",
+    "vehroute-output": "vehroutes",
+    "personroute-output": "personroutes",
+    "statistic-output": "statistics-output",
+    "device.fcd-replay.files": "device.fcd-replay.file",
+}
+_FULL_NAME = {short: name for name, shorts in _SYNONYMS.items() for short in shorts.split()}
+_INPUT = re.compile(
+    r"(net|gui-settings|alternative-net|selection|.*\.input)-file|(route|additional|weight|edgedata)-files"
+    r"|load-state|astar\.(all|landmark)-distances|phemlight-path|device\.fcd-replay\.files"
+)
+_OUTPUT = re.compile(
+    r".*[-.]output|netstate-dump|(message-|error-)?log|save-state\.(prefix|files)|device\.(ssm|toc)\.file"
+    r"|pedestrian\.jupedsim\.(wkt|py)"
+)
+_TRUE = ("true", "1", "yes", "on", "x", "t")
+
+
+@dataclass(frozen=True)
+class SumoConfig:
+    path: Path
+    inputs: Mapping[str, tuple[Path, ...]] = field(default_factory=dict)
+    """The options that name files to read, with absolute paths."""
+    outputs: Mapping[str, str] = field(default_factory=dict)
+    """The options that name files to write. Only those from the command line are absolute."""
+    options: Mapping[str, str] = field(default_factory=dict)
+    overridden: frozenset[str] = frozenset()
+    """The options that the user gave on the command line."""
+
+    @property
+    def net_file(self) -> Path:
+        return self.inputs["net-file"][0]
+
+    @property
+    def begin_s(self) -> float:
+        return self._time("begin", "0")
+
+    @property
+    def end_s(self) -> float | None:
+        return end if (end := self._time("end", "-1")) >= 0 else None
+
+    @property
+    def step_s(self) -> float:
+        return self._time("step-length", "1")
+
+    def is_set(self, option: str) -> bool:
+        return self.options.get(option, "false").lower() in _TRUE
+
+    def additional_roots(self) -> Iterator[etree._Element]:
+        for path in self.inputs.get("additional-files", ()):
+            yield read_with_includes(path)
+
+    def _time(self, option: str, default: str) -> float:
+        try:
+            return parse_time(self.options.get(option, default))
+        except InputError as error:
+            raise InputError(f"{self.path}: {option}: {error}") from None
+
+
+def read_with_includes(path: Path, parents: tuple[Path, ...] = ()) -> etree._Element:
+    """An additional file, with each `<include>` holding the file that it names."""
+    if path.resolve() in parents:
+        raise InputError(f"{path}: includes itself.")
+    root = read_xml(path)
+    for include in list(root.iter("include")):
+        include.append(read_with_includes(path.parent / include.get("href", ""), (*parents, path.resolve())))
+    return root
+
+
+def read_config(path: Path, arguments: Sequence[str] = ()) -> SumoConfig:
+    """The configuration as SUMO would see it with these arguments on its command line."""
+    inputs: dict[str, tuple[Path, ...]] = {}
+    outputs, options = {}, {}
+    extra = _parse_arguments(arguments)
+    given = [(name, unquote(value) if _is_file(name) else value, path.parent) for name, value in _written(path)]
+    for number, (key, value, folder) in enumerate(given + [(name, value, Path.cwd()) for name, value in extra]):
+        name = key.removeprefix("+")
+        if _INPUT.fullmatch(name):
+            files = tuple((folder / item.strip()).absolute() for item in value.split(",") if item.strip())
+            inputs[name] = inputs.get(name, ()) + files if key.startswith("+") else files
+        elif _is_file(name) and value.lower() not in ("", "true", "false"):
+            outputs[name] = Path(value).name if number < len(given) else str(folder / value)
+        else:
+            options[name] = value
+    config = SumoConfig(path, inputs, outputs, options, frozenset(name.removeprefix("+") for name, _ in extra))
+    refuse(_problems(config), path)
+    return config
+
+
+def _is_file(option: str) -> bool:
+    return bool(_INPUT.fullmatch(option) or _OUTPUT.fullmatch(option))
+
+
+def _written(path: Path) -> Iterator[tuple[str, str]]:
+    for element in read_xml(path).iter(etree.Element):
+        value = element.get("value", element.get("v", (element.text or "").strip()))
+        if value:
+            yield _FULL_NAME.get(element.tag, element.tag), value
+
+
+def _parse_arguments(arguments: Sequence[str]) -> list[tuple[str, str]]:
+    """Pairs of option and value. An option that appends keeps its `+`."""
+    pairs: list[tuple[str, str | None]] = []
+    for argument in arguments:
+        if option := re.fullmatch(r"(--?|\+)([A-Za-z][\w.-]*)(?:=(.*))?", argument):
+            pairs.append(("+" * (option[1] == "+") + _FULL_NAME.get(option[2], option[2]), option[3]))
+        elif pairs and pairs[-1][1] is None:
+            pairs[-1] = (pairs[-1][0], argument)
+        else:
+            raise InputError(f"'{argument}' follows no SUMO option. Write options after -- as in: -- --scale 1.5")
+    return [(name, "true" if value is None else value) for name, value in pairs]
+
+
+def _problems(config: SumoConfig) -> Iterator[str]:
+    if len(config.inputs.get("net-file", ())) != 1:
+        yield "it must name exactly one net-file."
+    for option, paths in config.inputs.items():
+        for path in (path for path in paths if not path.exists() and option != "gui-settings-file"):
+            yield f"{option} names {path}, which does not exist."
+    if config.is_set("mesosim"):
+        yield "mesoscopic mode has no lanes to count and ignores signals. Add: -- --mesosim false"
+    for option in {"configuration-file", "remote-port", "num-clients"} & config.overridden:
+        yield f"the SUMO option --{option} is noir-sumo's to set. Leave it out."
+    if config.step_s < 0.001:
+        yield f"step-length is {config.step_s:g}, but must be at least 0.001."
+    if config.end_s is not None and config.end_s <= config.begin_s:
+        yield f"it begins at {config.begin_s:g} s, so it cannot end at {config.end_s:g} s. Give a later end."

@@ -1,0 +1,1 @@
+"""Many runs, and the comparison of their results."""

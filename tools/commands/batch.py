@@ -1,0 +1,5 @@
+"""`noir-sumo batch`."""
+
+import typer
+
+app = typer.Typer()

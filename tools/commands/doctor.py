@@ -1,0 +1,5 @@
+"""`noir-sumo doctor`."""
+
+import typer
+
+app = typer.Typer()

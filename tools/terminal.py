@@ -1,0 +1,86 @@
+"""What the commands print. Text from users' files is never read as markup."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from noir_sumo.bridge.summary import Summary
+
+_FIGURES = (
+    ("Delay for each vehicle (s)", "delay_s", ".1f"),
+    ("99th percentile of delay (s)", "p99_delay_s", ".0f"),
+    ("Vehicles", "vehicles", "d"),
+    ("Arrived", "arrived", "d"),
+    ("Peak ρ on a road", "peak_density", ".0f"),
+    ("Mean total ρ", "mean_total_density", ".0f"),
+    ("Released in a step", "released_per_step", ".1f"),
+)
+_WARNINGS = (("Teleports", "teleports"), ("Collisions", "collisions"))
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
+    """A bar on a terminal, and nothing anywhere else."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False) as bar:
+        task = bar.add_task(escape(label), total=1.0)
+        yield lambda share: bar.update(task, completed=share)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, right_from: int = 1) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for index, title in enumerate(header):
+        table.add_column(Text(title), justify="right" if index >= right_from else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+def print_results(summaries: Sequence["Summary"]) -> None:
+    rows = []
+    for title, name, style in _FIGURES:
+        values = [getattr(summary, name) for summary in summaries]
+        if any(value is not None for value in values):
+            rows.append([title, *("" if value is None else format(value, style) for value in values)])
+    for title, name in _WARNINGS:
+        if any(getattr(summary, name) for summary in summaries):
+            rows.append([title, *(str(getattr(summary, name) or 0) for summary in summaries)])
+    rows.append(["Median decision (ms)", *(f"{summary.decision_ms.median:.2f}" for summary in summaries)])
+    print_table([summaries[0].scenario, *(summary.controller for summary in summaries)], rows)
+
+
+def print_network(found: Mapping[str, Any]) -> None:
+    """`found` is what `describe` returns."""
+    kinds = ("roads", "inlets", "outlets", "movements", "signals", "unsignalised_junctions", "meters")
+    print_table(["Found", "Count"], ([kind.replace("_", " "), str(len(found[kind]))] for kind in kinds))
+    phases = [
+        [
+            signal["id"] if number == 0 else "",
+            str(number),
+            phase["state"],
+            ", ".join(f"{onward['phase']} after {onward['transition_s']} s" for onward in phase["next"]),
+        ]
+        for signal in found["signals"]
+        for number, phase in enumerate(signal["phases"])
+    ]
+    if phases:
+        print()
+        print_table(["Signal", "Phase", "State", "Next"], phases, right_from=4)
+    if found["meters"]:
+        print("\nMeters: " + ", ".join(meter["id"] for meter in found["meters"]))
+    if found["left_to_sumo"]:
+        print()
+        print_table(["Left to SUMO", "Because"], ([s["id"], s["reason"]] for s in found["left_to_sumo"]), right_from=2)
