@@ -21,4 +21,4 @@ def with_total(wanted: Floats, most: Floats, total: float) -> Floats:
     wanted = np.minimum(wanted, most.max())
     shifts = np.unique(np.concatenate([-wanted, most - wanted]))
     sums = [np.clip(wanted + shift, 0, most).sum() for shift in shifts]
-    return np.clip(wanted + float(np.interp(total, sums, shifts)), 0, most)
+    return np.asarray(np.clip(wanted + np.interp(total, sums, shifts), 0, most))
