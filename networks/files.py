@@ -36,6 +36,18 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}.") from None
 
 
+def read_json(path: Path) -> dict[str, Any]:
+    import json
+
+    try:
+        data = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}: not valid JSON: {error}.") from None
+    if not isinstance(data, dict):
+        raise InputError(f"{path}: must hold one JSON object, between {{ and }}.")
+    return data
+
+
 def read_xml(path: Path) -> etree._Element:
     """The root element. Entities are not expanded and nothing is fetched."""
     parser = etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False, remove_comments=True)
