@@ -1,12 +1,17 @@
-PYTHON ?= python3
+# The first of these that is Python 3.11 or later.
+PYTHON ?= $(shell for python in python3 python3.11 python3.12 python3.13; do \
+	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
 BIN := .venv/bin
 SOURCES := networks controller bridge tools
 
-.PHONY: install demo test check
+.PHONY: install system demo test check bench
 
 install: .venv/.installed
 
-.venv/.installed: pyproject.toml
+system:
+	@sh .ci/system-packages "$(PYTHON)"
+
+.venv/.installed: pyproject.toml | system
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@
@@ -23,3 +28,6 @@ check: install
 	mkdir -p build/typing/noir_sumo
 	for folder in $(SOURCES); do ln -sfn ../../../$$folder build/typing/noir_sumo/$$folder; done
 	MYPYPATH=build/typing $(BIN)/mypy -p noir_sumo
+
+bench: install
+	$(BIN)/python -m noir_sumo.tools.bench $(SCENARIOS)
