@@ -1,6 +1,11 @@
 """The errors that users see."""
 
 from collections.abc import Iterable
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+
+from noir_sumo.networks import limits
 
 
 class NoirSumoError(Exception):
@@ -24,9 +29,18 @@ class RunError(NoirSumoError):
 
 def refuse(problems: Iterable[str], source: object = None) -> None:
     """Raise one InputError for all the problems, each named after its source, if there is any."""
-    found = [problem if source is None else f"{source}: {problem}" for problem in problems]
+    found = list(islice(problems, limits.PROBLEMS + 1))
+    if len(found) > limits.PROBLEMS:
+        found[-1] = f"These are the first {limits.PROBLEMS} problems. There are more."
     if found:
-        raise InputError(*found)
+        raise InputError(*(problem if source is None else f"{source}: {problem}" for problem in found))
+
+
+def warn(message: str) -> None:
+    """Tell the user of a guess. It goes to standard error unless the program has set up logging."""
+    import logging
+
+    logging.getLogger("noir_sumo").warning("Warning: %s", message)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -36,3 +50,10 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     by_folded = {name.casefold(): name for name in known}
     close = get_close_matches(word.casefold(), by_folded, n=1)
     return f" Did you mean '{by_folded[close[0]]}'?" if close else ""
+
+
+def nearby_file(path: Path) -> str:
+    """A suggestion for a file that does not exist, from those beside it."""
+    with suppress(OSError, ValueError):
+        return suggestion(path.name, (other.name for other in islice(path.parent.iterdir(), 10_000)))
+    return ""

@@ -1,60 +1,58 @@
 """The one place where users' files are opened and decoded."""
 
-import gzip
-import tomllib
-import zlib
+import re
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from lxml import etree
 
+from noir_sumo.networks import limits
+from noir_sumo.networks.decoding import UnknownEncodingError, decode
 from noir_sumo.networks.errors import InputError
+from noir_sumo.networks.unpacking import pieces
+from noir_sumo.networks.xml_syntax import parse_xml, utf8_pieces
 
 
-def read_bytes(path: Path) -> bytes:
-    """The file's content, unpacked if it is gzip, which is told by content and not by name."""
-    try:
-        data = path.read_bytes()
-        return gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}.") from None
-    except (EOFError, zlib.error) as error:
-        raise InputError(f"{path}: the gzip data is damaged: {error}.") from None
+def read_bytes(path: Path, most_bytes: int = limits.LOADED_BYTES) -> bytes:
+    """The file's content, unpacked if it is gzip."""
+    return b"".join(pieces(path, most_bytes))
 
 
-def read_text(path: Path) -> str:
-    try:
-        return read_bytes(path).decode("utf-8-sig")
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path}: byte {error.start} is not UTF-8. Save the file as UTF-8.") from None
+def read_text(path: Path, most_bytes: int = limits.LOADED_BYTES) -> str:
+    """The text, with its line ends as they are."""
+    return decode(read_bytes(path, most_bytes), path)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    from noir_sumo.networks.toml_syntax import parse_toml
+
+    data = read_bytes(path, limits.TYPED_BYTES)
     try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}.") from None
+        return _parsed(parse_toml, decode(data, path), path)
+    except UnknownEncodingError:
+        with suppress(InputError):  # the encoding does not matter where only comments depend on it
+            table = _parsed(parse_toml, re.sub(r"[^\x00-\x7f]", "\ufffd", data.decode("utf-8-sig", "replace")), path)
+            if "\ufffd" not in repr(table):
+                return table
+        raise
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    import json
-
-    try:
-        data = json.loads(read_text(path))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}: not valid JSON: {error}.") from None
-    if not isinstance(data, dict):
-        raise InputError(f"{path}: must hold one JSON object, between {{ and }}.")
-    return data
+    return _parsed(_parse_json, read_text(path), path)
 
 
 def read_xml(path: Path) -> etree._Element:
     """The root element. Entities are not expanded and nothing is fetched."""
-    parser = etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False, remove_comments=True)
-    try:
-        return etree.fromstring(read_bytes(path), parser)
-    except etree.XMLSyntaxError as error:
-        raise InputError(f"{path}: not valid XML: {error.msg}.") from None
+    source = list(utf8_pieces(path, limits.LOADED_BYTES))
+    if sum(piece.count(b"<") for piece in source) > limits.LOADED_TAGS:
+        raise InputError(f"{path}: it has more than the limit of {limits.LOADED_TAGS:,} tags. Use a smaller part.")
+    root = parse_xml(source, path)
+    if None in root.nsmap:  # SUMO ignores a default namespace
+        for element in root.iter(etree.Element):
+            element.tag = element.tag.rpartition("}")[2]
+    return root
 
 
 def write_xml(root: etree._Element, path: Path) -> None:
@@ -63,3 +61,44 @@ def write_xml(root: etree._Element, path: Path) -> None:
 
 def add_element(parent: etree._Element, tag: str, attributes: dict[str, object]) -> etree._Element:
     return etree.SubElement(parent, tag, {name: str(value) for name, value in attributes.items()})
+
+
+def _parsed(parse: Callable[[str, Path], dict[str, Any]], text: str, path: Path) -> dict[str, Any]:
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty.")
+    with suppress(RecursionError):
+        if _is_shallow(table := parse(text, path)):
+            return table
+    raise InputError(f"{path}: its values are nested deeper than the limit of {limits.NESTING} levels.")
+
+
+def _is_shallow(table: dict[str, Any]) -> bool:
+    level: list[Any] = [table]
+    for _ in range(limits.NESTING):
+        values = (value for item in level for value in (item.values() if isinstance(item, dict) else item))
+        level = [value for value in values if isinstance(value, (dict, list))]
+    return not level
+
+
+def _parse_json(text: str, path: Path) -> dict[str, Any]:
+    import json
+
+    try:
+        data = json.loads(text, object_pairs_hook=_unique_keys)
+    except json.JSONDecodeError as error:
+        near = text[max(error.pos - 20, 0) : error.pos + 20]
+        raise InputError(f"{path}: not valid JSON: {error.msg} in line {error.lineno}, near {near!r}.") from None
+    except ValueError as error:
+        raise InputError(f"{path}: not valid JSON: {error}.") from None
+    if not isinstance(data, dict):
+        raise InputError(f"{path}: must hold one JSON object, between {{ and }}.")
+    return data
+
+
+def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise ValueError(f"the key {key!r} stands twice in one object")
+        table[key] = value
+    return table

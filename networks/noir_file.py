@@ -1,22 +1,48 @@
 """The NOIR file as a person writes it. docs/noir-files.md describes every key."""
 
+import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
+from noir_sumo.networks import limits
+from noir_sumo.networks.errors import InputError, suggestion
+from noir_sumo.networks.noir_checks import check_noir_file
 from noir_sumo.networks.schema import Table, check_version, validated
 
 FORMAT_VERSION = 1
 
-Name = Annotated[str, Field(min_length=1)]
-Lanes = Annotated[int, Field(ge=1, le=12)]
-Metres = Annotated[float, Field(ge=5, le=100_000)]
-Speed = Annotated[float, Field(ge=5, le=250)]
-Green = Annotated[float, Field(ge=1, le=3600)]
-Seconds = Annotated[float, Field(ge=0, le=30 * 86_400)]
-Share = Annotated[float, Field(ge=0, le=1)]
-Coordinate = Annotated[float, Field(ge=-1e8, le=1e8)]
+
+def _name(value: object) -> object:
+    """Spellings that look the same are one name: composed or separate accents, and any kind of space."""
+    if isinstance(value, float):
+        raise ValueError("put this name in quotes, or its zeros are lost")
+    if not isinstance(value, str) or (value.isascii() and value.isprintable() and value == value.strip()):
+        return value
+    if found := re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]", value):
+        raise ValueError(f"it holds the control character U+{ord(found[0]):04X}. Remove it")
+    plain = re.sub(r"[\xa0\u202f]", " ", re.sub(r"[\u200b\ufeff]", "", value))
+    return unicodedata.normalize("NFC", plain).strip()
+
+
+def _number(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    return value
+
+
+_NUMBER = BeforeValidator(_number)
+
+Name = Annotated[str, Field(min_length=1, max_length=limits.NAME_CHARACTERS), BeforeValidator(_name)]
+Lanes = Annotated[int, Field(ge=1, le=12), _NUMBER]
+Metres = Annotated[float, Field(ge=5, le=100_000), _NUMBER]
+Speed = Annotated[float, Field(ge=5, le=250), _NUMBER]
+Green = Annotated[float, Field(ge=1, le=3600), _NUMBER]
+Seconds = Annotated[float, Field(ge=0, le=30 * 86_400), _NUMBER]
+Share = Annotated[float, Field(ge=0, le=1), _NUMBER]
+Coordinate = Annotated[float, Field(ge=-1e8, le=1e8), _NUMBER]
 
 
 class Defaults(Table):
@@ -25,7 +51,7 @@ class Defaults(Table):
     speed_km_h: Speed = 50.0
     storage_m: Metres = 150.0
     green_s: Green = 25.0
-    all_red_s: Annotated[float, Field(ge=0, le=60)] = 2.0
+    all_red_s: Annotated[float, Field(ge=0, le=60), _NUMBER] = 2.0
 
 
 class RoadEntry(Table):
@@ -49,12 +75,12 @@ class PhaseEntry(Table):
 
 class JunctionEntry(Table):
     signal: bool = True
-    phases: list[PhaseEntry] = []
+    phases: list[PhaseEntry] = Field(default=[], max_length=limits.PHASES)
 
 
 class DemandEntry(Table):
     roads: Literal["inlets"] | list[Name] = "inlets"
-    veh_per_h: Annotated[float, Field(ge=0, le=50_000)]
+    veh_per_h: Annotated[float, Field(ge=0, le=50_000), _NUMBER]
     begin_s: Seconds = 0.0
     end_s: Seconds | None = None
 
@@ -82,4 +108,11 @@ class NoirFile(Table):
 
 def parse_noir_file(data: Mapping[str, Any], source: object) -> NoirFile:
     check_version(data, FORMAT_VERSION, source)
-    return validated(NoirFile, data, source)
+    if "roads" not in data:
+        for key in (key for key in data if suggestion(key, ["sumocfg"])):
+            raise InputError(f"{source}: unknown key '{key}'. Did you mean 'sumocfg'?")
+    if isinstance(data.get("roads"), list) and len(data["roads"]) > limits.ROADS:
+        raise InputError(f"{source}: it has more than the limit of {limits.ROADS:,} roads. Use a smaller part.")
+    file = validated(NoirFile, data, source)
+    check_noir_file(file, source)
+    return file

@@ -1,7 +1,10 @@
 """The small TOML file that points at a `.sumocfg` and adds meters and settings."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
+
+from pydantic import field_validator
 
 from noir_sumo.networks.schema import Table, check_version, validated
 
@@ -13,6 +16,13 @@ class ScenarioFile(Table):
     sumocfg: str
     meters: list[str] = []
     settings: dict[str, Any] = {}
+
+    @field_validator("sumocfg")
+    @classmethod
+    def _portable(cls, path: str) -> str:
+        if any(character < " " for character in path):
+            raise ValueError("a backslash between double quotes starts an escape. Write the path with /")
+        return os.path.expanduser(path.strip().replace("\\", "/"))  # noqa: PTH111 - Path's raises on an unknown user
 
 
 def parse_scenario_file(data: Mapping[str, Any], source: object) -> ScenarioFile:

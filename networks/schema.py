@@ -1,11 +1,26 @@
 """Checks a parsed file against its Pydantic model, and words what is wrong."""
 
+import re
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic_core import ErrorDetails
 
-from noir_sumo.networks.errors import InputError, suggestion
+from noir_sumo.networks.errors import InputError, refuse, suggestion
+
+_Place = tuple[str | int, ...]
+_WORDING = {
+    "model_type": "it must be a table",
+    "dict_type": "it must be a table",
+    "list_type": "it must be a list between [ and ]",
+    "tuple_type": "it must be a pair between [ and ]",
+    "string_type": "it must be text",
+    "float_parsing": "it must be a number such as 1500 or 1.5, without a unit",
+    "int_parsing": "it must be a whole number",
+    "int_from_float": "it must be a whole number",
+    "bool_parsing": "it must be true or false",
+}
 
 
 class Table(BaseModel):
@@ -20,6 +35,8 @@ T = TypeVar("T", bound=Table)
 def check_version(data: Mapping[str, Any], newest: int, source: object) -> None:
     version = data.get("format_version")
     if version is None:
+        for key in (key for key in data if suggestion(key, ["format_version"])):
+            raise InputError(f"{source}: unknown key '{key}'. Did you mean 'format_version'?")
         raise InputError(f"{source}: 'format_version' is missing. Put format_version = {newest} at the top.")
     if type(version) is not int or version < 1:
         raise InputError(f"{source}: format_version is {version!r}, but must be a whole number from 1 to {newest}.")
@@ -33,17 +50,60 @@ def validated(model: type[T], data: Mapping[str, Any], source: object) -> T:
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        raise InputError(*(f"{source}: {problem}" for problem in _problems(model, error))) from None
+        refuse(_problems(model, data, error), source)
+        raise
 
 
-def _problems(model: type[Table], error: ValidationError) -> Iterator[str]:
-    schema = model.model_json_schema()
-    keys = {key for table in (schema, *schema.get("$defs", {}).values()) for key in table.get("properties", {})}
-    for item in error.errors():
-        place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in item["loc"]).lstrip(".")
-        if item["type"] == "extra_forbidden":
-            yield f"unknown key '{place}'.{suggestion(str(item['loc'][-1]), keys)}"
-        elif item["type"] == "missing":
-            yield f"'{place}' is missing."
-        else:
-            yield f"'{place}' is {item['input']!r:.60}: {item['msg'].removeprefix('Value error, ')}."
+def _problems(model: type[Table], data: Mapping[str, Any], error: ValidationError) -> Iterator[str]:
+    at: dict[_Place, list[ErrorDetails]] = {}
+    for item in error.errors(include_url=False):
+        at.setdefault(_place(item, data), []).append(item)
+    outer = {place[:length] for place in at for length in range(len(place))}
+    for place, items in at.items():
+        name = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
+        if items[0]["type"] == "extra_forbidden":
+            yield f"unknown key '{name}'.{_key_advice(model, place)}"
+        elif items[0]["type"] == "missing":
+            yield f"'{name}' is missing."
+        elif not place:
+            yield _reason(items)
+        elif place not in outer:  # of a value's alternatives, the one that fits furthest speaks
+            yield f"'{name}' is {items[0]['input']!r:.60}: {_reason(items)}"
+
+
+def _place(item: ErrorDetails, data: Any) -> _Place:
+    """The error's location, without the labels that Pydantic adds for alternatives."""
+    place: list[str | int] = []
+    for part in item["loc"]:
+        if part in (data if isinstance(data, Mapping) else range(len(data)) if isinstance(data, list | tuple) else ()):
+            data = data[part]
+            place.append(part)
+    return (*place, item["loc"][-1]) if item["type"] == "missing" else tuple(place)
+
+
+def _reason(items: list[ErrorDetails]) -> str:
+    reasons = dict.fromkeys(_WORDING.get(item["type"], item["msg"]).removeprefix("Value error, ") for item in items)
+    words = [word for item in items for word in re.findall("'(.*?)'", item.get("ctx", {}).get("expected", ""))]
+    reason = ", or ".join(reasons).replace("Input should be", "it must be").replace(", or it must be", " or")
+    return f"{reason.rstrip('.')}.{suggestion(str(items[0]['input'])[:100], words)}"
+
+
+def _key_advice(model: type[Table], place: _Place) -> str:
+    table, key = model, str(place[-1])
+    for part in place[:-1]:
+        if part in (fields := _keys(table)):
+            table = next(_tables(fields[str(part)]), table)
+    if table is not model and key in _keys(model):
+        return " It belongs at the top of the file, above the first [table]."
+    return suggestion(key, _keys(table)) or f" The keys here are {', '.join(_keys(table))}."
+
+
+def _keys(table: type[Table]) -> dict[str, Any]:
+    return {field.alias or name: field.annotation for name, field in table.model_fields.items()}
+
+
+def _tables(annotation: Any) -> Iterator[type[Table]]:
+    if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, Table):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _tables(argument)

@@ -1,6 +1,8 @@
 """Reads a `.sumocfg`, and the SUMO options that a user adds to it."""
 
+import os
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,8 +10,10 @@ from urllib.parse import unquote
 
 from lxml import etree
 
-from noir_sumo.networks.errors import InputError, refuse
+from noir_sumo.networks.errors import InputError, nearby_file, refuse
 from noir_sumo.networks.files import read_xml
+from noir_sumo.networks.sumo_inputs import check_input, has_includes
+from noir_sumo.networks.sumo_options import option_problem
 from noir_sumo.networks.times import parse_time
 
 _SYNONYMS = {
@@ -56,6 +60,7 @@ _OUTPUT = re.compile(
     r".*[-.]output|netstate-dump|(message-|error-)?log|save-state\.(prefix|files)|device\.(ssm|toc)\.file"
     r"|pedestrian\.jupedsim\.(wkt|py)"
 )
+_XML_INPUT = re.compile(r"(gui-settings|alternative-net)-file|.*[-.]files|load-state")
 _TRUE = ("true", "1", "yes", "on", "x", "t")
 
 
@@ -100,13 +105,11 @@ class SumoConfig:
             raise InputError(f"{self.path}: {option}: {error}") from None
 
 
-def read_with_includes(path: Path, parents: tuple[Path, ...] = ()) -> etree._Element:
-    """An additional file, with each `<include>` holding the file that it names."""
-    if path.resolve() in parents:
-        raise InputError(f"{path}: includes itself.")
+def read_with_includes(path: Path) -> etree._Element:
+    """An input that `read_config` has checked, with each `<include>` holding the file that it names."""
     root = read_xml(path)
     for include in list(root.iter("include")):
-        include.append(read_with_includes(path.parent / include.get("href", ""), (*parents, path.resolve())))
+        include.append(read_with_includes(path.parent / include.get("href", "")))
     return root
 
 
@@ -119,26 +122,53 @@ def read_config(path: Path, arguments: Sequence[str] = ()) -> SumoConfig:
     for number, (key, value, folder) in enumerate(given + [(name, value, Path.cwd()) for name, value in extra]):
         name = key.removeprefix("+")
         if _INPUT.fullmatch(name):
-            files = tuple((folder / item.strip()).absolute() for item in value.split(",") if item.strip())
+            files = tuple(_located(item.strip(), folder) for item in value.split(",") if item.strip())
             inputs[name] = inputs.get(name, ()) + files if key.startswith("+") else files
         elif _is_file(name) and value.lower() not in ("", "true", "false"):
-            outputs[name] = Path(value).name if number < len(given) else str(folder / value)
+            outputs[name] = Path(value.replace("\\", "/")).name if number < len(given) else str(folder / value)
         else:
             options[name] = value
     config = SumoConfig(path, inputs, outputs, options, frozenset(name.removeprefix("+") for name, _ in extra))
     refuse(_problems(config), path)
+    refuse(_input_problems(config))
     return config
+
+
+def _located(name: str, folder: Path) -> Path:
+    """Also finds a file that a configuration from Windows names with backslashes."""
+    path = (folder / os.path.expanduser(name)).absolute()  # noqa: PTH111 - Path's raises on an unknown user
+    return _located(name.replace("\\", "/"), folder) if "\\" in name and not _exists(path) else path
+
+
+def _exists(path: Path) -> bool:
+    return os.path.exists(path)  # noqa: PTH110 - Path's raises on a name that is too long
 
 
 def _is_file(option: str) -> bool:
     return bool(_INPUT.fullmatch(option) or _OUTPUT.fullmatch(option))
 
 
-def _written(path: Path) -> Iterator[tuple[str, str]]:
-    for element in read_xml(path).iter(etree.Element):
-        value = element.get("value", element.get("v", (element.text or "").strip()))
-        if value:
-            yield _FULL_NAME.get(element.tag, element.tag), value
+def _written(path: Path) -> list[tuple[str, str]]:
+    root = read_xml(path)
+    if root.tag in ("net", "routes", "additional"):
+        raise InputError(
+            f"{path}: its root is <{root.tag}>, so it is no configuration. Name the .sumocfg that uses it."
+        )
+    pairs, problems = [], []
+    for element in root.iter(etree.Element):
+        if value := element.get("value", element.get("v", element.text or "")).strip():
+            pairs.append((_FULL_NAME.get(element.tag, element.tag), _with_variables(value)))
+        elif element is not root and not len(element) and element.attrib and not {"value", "v"} & set(element.attrib):
+            problems.append(f'line {element.sourceline}: write <{element.tag} value="..."/>, with that attribute.')
+    counts = Counter(name for name, _ in pairs)
+    problems += [f"it sets {name} {count} times. Keep one." for name, count in counts.items() if count > 1]
+    refuse(problems, path)
+    return pairs
+
+
+def _with_variables(value: str) -> str:
+    """SUMO reads ${NAME} as an environment variable."""
+    return re.sub(r"\$\{(\w+)\}", lambda found: os.environ.get(found[1], found[0]), value)
 
 
 def _parse_arguments(arguments: Sequence[str]) -> list[tuple[str, str]]:
@@ -158,8 +188,11 @@ def _problems(config: SumoConfig) -> Iterator[str]:
     if len(config.inputs.get("net-file", ())) != 1:
         yield "it must name exactly one net-file."
     for option, paths in config.inputs.items():
-        for path in (path for path in paths if not path.exists() and option != "gui-settings-file"):
-            yield f"{option} names {path}, which does not exist."
+        for path in (path for path in paths if not _exists(path) and option != "gui-settings-file"):
+            is_list = ";" in path.name or ".xml " in path.name
+            hint = " SUMO separates files with commas." if is_list else nearby_file(path)
+            yield f"{option} names {path}, which does not exist.{hint}"
+    yield from filter(None, map(option_problem, (*config.inputs, *config.outputs, *config.options)))
     if config.is_set("mesosim"):
         yield "mesoscopic mode has no lanes to count and ignores signals. Add: -- --mesosim false"
     for option in {"configuration-file", "remote-port", "num-clients"} & config.overridden:
@@ -168,3 +201,14 @@ def _problems(config: SumoConfig) -> Iterator[str]:
         yield f"step-length is {config.step_s:g}, but must be at least 0.001."
     if config.end_s is not None and config.end_s <= config.begin_s:
         yield f"it begins at {config.begin_s:g} s, so it cannot end at {config.end_s:g} s. Give a later end."
+
+
+def _input_problems(config: SumoConfig) -> Iterator[str]:
+    files = [path for option, paths in config.inputs.items() if _XML_INPUT.fullmatch(option) for path in paths]
+    if config.options.get("xml-validation.net", "never") != "never" or has_includes(config.net_file):
+        files.append(config.net_file)  # otherwise importing it checks all that SUMO would act on
+    for path in filter(_exists, files):
+        try:
+            check_input(path)
+        except InputError as error:
+            yield from error.problems

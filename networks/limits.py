@@ -1,0 +1,35 @@
+"""How large an input may be. docs/files.md lists these for users."""
+
+MB = 10**6
+
+TYPED_BYTES = 32 * MB
+"""A TOML file or a road list. The largest NOIR takes a third of this."""
+LOADED_BYTES = 2000 * MB
+"""A file that is held in memory whole, such as a SUMO network."""
+STREAMED_BYTES = 32_000 * MB
+"""A file that is only passed through, such as SUMO's routes, with all that it includes."""
+LOADED_TAGS = 40_000_000
+"""Each XML element costs memory, however short it is."""
+PACKING_RATIO = 300
+"""Gzip shrinks real files to a tenth or so, and a run of one byte to a thousandth."""
+ALWAYS_UNPACKED_BYTES = 32 * MB
+"""Up to here the ratio does not count."""
+
+NESTING = 32
+"""Of TOML and JSON values, and of XML files that include each other."""
+XML_NESTING = 256
+"""libxml2's own limit."""
+INCLUDED_FILES = 10_000
+
+ROADS = 100_000
+ROADS_AT_NODE = 24
+"""Twelve two-way arms. Conflicts are checked for each pair of movements, so the work grows with the fourth power."""
+NAME_CHARACTERS = 200
+PHASES = 64
+DEMAND_STREAMS = 200_000
+"""Each road of each demand entry has a random generator of its own."""
+VEHICLES = 10_000_000
+DISTURBANCE_DRAWS = 50_000_000
+
+PROBLEMS = 50
+"""Reported at once."""
