@@ -1,0 +1,222 @@
+"""Spells an experiment out: every scenario under every controller, at every point of their sweeps."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Any
+
+from noir_sumo.networks.errors import InputError, refuse, suggestion
+from noir_sumo.networks.scenario import BUNDLED
+from noir_sumo.tools.batches.experiment_file import (
+    MOST_RUNS,
+    ControllerEntry,
+    ExperimentFile,
+    RankingMetric,
+    Requirement,
+    ScenarioEntry,
+)
+from noir_sumo.tools.batches.metrics import METRICS, VALIDATION_METRICS
+from noir_sumo.tools.batches.order import Order
+
+SCALE = "scale"
+"""The one key of a sweep that is no setting: SUMO's factor on the demand."""
+
+
+@dataclass(frozen=True)
+class Label:
+    """What a scenario or a controller is called in the results."""
+
+    entry: str
+    point: Mapping[str, str]
+    """Where in its sweep it is."""
+
+    def __str__(self) -> str:
+        return " ".join([self.entry, *(f"{key}={value}" for key, value in self.point.items())])
+
+    def is_among(self, names: Sequence[str]) -> bool:
+        """An entry's own name stands for its whole sweep, and no name at all for everything."""
+        return not names or self.entry in names or str(self) in names
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One scenario under one controller: the runs that a mean is taken over."""
+
+    scenario: Label
+    controller: Label
+    order: Order
+    """For the first seed."""
+    files: tuple[str, ...]
+    """What the controller reads besides its code."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Experiment:
+    home: Path
+    """The folder that its paths start from."""
+    cells: tuple[Cell, ...]
+    seeds: tuple[int, ...]
+    baseline: str
+    metric: RankingMetric
+    requirements: tuple[Requirement, ...]
+
+
+def spell_out(file: ExperimentFile, home: Path, scenario_folder: Path | None) -> Experiment:
+    if _most_cells(file) * len(file.seeds) > MOST_RUNS:
+        raise InputError(f"A batch holds at most {MOST_RUNS:,} runs. Split the experiment, or sweep fewer values.")
+    files = [entry.scenario for entry in file.scenarios if not _is_bundled(entry.scenario)]
+    if len(set(files)) > 1 and not any(((scenario_folder or home) / name).exists() for name in files):
+        raise InputError(
+            f"{scenario_folder or home} holds neither {files[0]} nor any other of the scenarios. "
+            "Name the folder that does with --scenario-folder."
+        )
+    cells = tuple(_cells(file, scenario_folder))
+    refuse([] if cells else _label_problems(file, cells))
+    return Experiment(
+        home=home,
+        cells=cells,
+        seeds=tuple(file.seeds),
+        baseline=file.baseline or str(cells[0].controller),
+        metric=file.metric or ("mean_total_density" if file.backend == "model" else "delay_s"),
+        requirements=tuple(_spelt_out(requirement, cells) for requirement in file.require),
+    )
+
+
+def _most_cells(file: ExperimentFile) -> int:
+    scenarios = sum(prod(map(len, (file.sweep | entry.sweep).values())) for entry in file.scenarios)
+    return scenarios * sum(prod(map(len, entry.sweep.values())) for entry in file.controllers)
+
+
+def _cells(file: ExperimentFile, scenario_folder: Path | None) -> Iterator[Cell]:
+    for entry, name in zip(file.scenarios, _scenario_names(file.scenarios), strict=True):
+        for scenario in _labels(name, file.sweep | entry.sweep):
+            for rival in (rival for rival in file.controllers if scenario.is_among(rival.scenarios)):
+                for controller in _labels(rival.label or _controller_name(rival), rival.sweep):
+                    settings = file.settings | entry.settings | dict(scenario.point)
+                    scale = (f"--{SCALE}", settings.pop(SCALE)) if SCALE in scenario.point else ()
+                    order = Order(
+                        scenario=_located(entry.scenario, scenario_folder),
+                        controller=rival.controller,
+                        seed=file.seeds[0],
+                        end_s=entry.end_s or file.end_s,
+                        backend=file.backend,
+                        settings=_texts(settings | rival.settings | dict(controller.point)),
+                        sumo_options=(*file.sumo_options, *entry.sumo_options, *scale),
+                        model=entry.model,
+                        validates=file.validates,
+                        time_limit_s=file.time_limit_s,
+                    )
+                    yield Cell(scenario, controller, order, tuple(rival.files))
+
+
+def _labels(name: str, sweep: Mapping[str, list[Any]]) -> list[Label]:
+    return [Label(name, _texts(dict(zip(sweep, values, strict=True)))) for values in product(*sweep.values())]
+
+
+def _texts(settings: Mapping[str, Any]) -> dict[str, str]:
+    """Values as `--set` takes them."""
+    return {
+        key: (",".join(map(str, value)) or "none") if isinstance(value, list | tuple) else str(value)
+        for key, value in settings.items()
+    }
+
+
+def _is_bundled(scenario: str) -> bool:
+    return scenario in BUNDLED or scenario.startswith("grid:")
+
+
+def _located(scenario: str, folder: Path | None) -> str:
+    return scenario if folder is None or _is_bundled(scenario) else str(folder.absolute() / scenario)
+
+
+def _scenario_names(entries: Sequence[ScenarioEntry]) -> list[str]:
+    """A file goes by its stem, unless another file has that stem too."""
+    stems = {entry.scenario: Path(entry.scenario).stem for entry in entries}
+    uses = Counter(stems.values())
+    names = {scenario: stem if uses[stem] == 1 else scenario for scenario, stem in stems.items()}
+    return [entry.label or names[entry.scenario] for entry in entries]
+
+
+def _controller_name(entry: ControllerEntry) -> str:
+    return str(Label(entry.controller, _texts(entry.settings)))
+
+
+def _spelt_out(requirement: Requirement, cells: Sequence[Cell]) -> Requirement:
+    """With the full label of everything that it binds, which is all that the results know."""
+    scenarios = _distinct(cell.scenario for cell in cells if cell.scenario.is_among(requirement.scenarios))
+    controllers = _distinct(cell.controller for cell in cells if cell.controller.is_among(requirement.controllers))
+    return requirement.model_copy(update={"scenarios": scenarios, "controllers": controllers})
+
+
+def _distinct(labels: Iterable[Label]) -> list[str]:
+    return list(dict.fromkeys(map(str, labels)))
+
+
+def experiment_problems(file: ExperimentFile, experiment: Experiment) -> Iterator[str]:
+    """What is wrong between the entries. What is wrong within one shows when its run is prepared."""
+    cells = experiment.cells
+    if twice := [str(seed) for seed, uses in Counter(file.seeds).items() if uses > 1]:
+        yield f"The seeds hold {', '.join(twice[:5])} twice, which would narrow the intervals. Give each seed once."
+    yield from _label_problems(file, cells)
+    yield from _rival_problems("The baseline", experiment.baseline, _distinct(c.scenario for c in cells), cells)
+    for scale in dict.fromkeys(cell.scenario.point[SCALE] for cell in cells if SCALE in cell.scenario.point):
+        if not re.fullmatch(r"[0-9]*\.?[0-9]+", scale) or float(scale) == 0:
+            yield f"The sweep scales the demand by '{scale}', but a scale must be a number above 0."
+    for number, (given, spelt) in enumerate(zip(file.require, experiment.requirements, strict=True), 1):
+        problems = [*_shape_problems(given, file.validates), *_reach_problems(given, spelt, cells)]
+        yield from (f"require[{number}]: {problem}" for problem in problems)
+
+
+def _label_problems(file: ExperimentFile, cells: Sequence[Cell]) -> Iterator[str]:
+    pairs = Counter((str(cell.scenario), str(cell.controller)) for cell in cells)
+    for scenario, controller in [pair for pair, uses in pairs.items() if uses > 1][:1]:
+        yield f"'{controller}' is to run twice on '{scenario}'. Name each once, or give each its own label."
+    names = zip(file.scenarios, _scenario_names(file.scenarios), strict=True)
+    scenarios = [label for entry, name in names for label in _labels(name, file.sweep | entry.sweep)]
+    for entry in file.controllers:
+        yield from _unknown("scenario", entry.scenarios, scenarios)
+
+
+def _unknown(kind: str, names: Iterable[str], labels: Iterable[Label]) -> Iterator[str]:
+    known = dict.fromkeys(name for label in labels for name in (label.entry, str(label)))
+    for name in (name for name in names if name not in known):
+        yield f"No {kind} is called '{name}'.{suggestion(name, known) or ' Known: ' + ', '.join(known) + '.'}"
+
+
+def _rival_problems(role: str, controller: str, scenarios: Sequence[str], cells: Sequence[Cell]) -> Iterator[str]:
+    known = _distinct(cell.controller for cell in cells)
+    met = {str(cell.scenario) for cell in cells if str(cell.controller) == controller}
+    if not met:
+        yield f"{role} '{controller}' is not in the batch.{suggestion(controller, known)} It has {', '.join(known)}."
+    elif unmet := [scenario for scenario in scenarios if scenario not in met]:
+        yield f"{role} '{controller}' does not run on {', '.join(unmet)}. Name a controller that does."
+
+
+def _shape_problems(requirement: Requirement, validates: bool) -> Iterator[str]:
+    metric, is_bounded = requirement.metric, (requirement.at_most, requirement.at_least) != (None, None)
+    if requirement.holds and (metric or is_bounded or requirement.relative_to):
+        yield "'holds' goes with no metric or bound. Write two requirements."
+    elif not requirement.holds and not (metric and is_bounded):
+        yield "give either 'holds', or a 'metric' with 'at_most' or 'at_least'."
+    elif metric in VALIDATION_METRICS and not validates:
+        yield f"{metric} is measured only with validate = true."
+    elif metric and metric not in (known := (*METRICS, *VALIDATION_METRICS)):
+        yield f"unknown metric '{metric}'.{suggestion(metric, known) or ' Known: ' + ', '.join(known) + '.'}"
+
+
+def _reach_problems(given: Requirement, spelt: Requirement, cells: Sequence[Cell]) -> Iterator[str]:
+    unknown = [
+        *_unknown("scenario", given.scenarios, (cell.scenario for cell in cells)),
+        *_unknown("controller", given.controllers, (cell.controller for cell in cells)),
+    ]
+    yield from unknown
+    bound = [c for c in cells if str(c.scenario) in spelt.scenarios and str(c.controller) in spelt.controllers]
+    bound = [cell for cell in bound if str(cell.controller) != given.relative_to]
+    if not (bound or unknown):
+        yield "it binds no run of this batch. Name other scenarios or controllers."
+    if given.relative_to:
+        yield from _rival_problems("relative_to", given.relative_to, _distinct(c.scenario for c in bound), cells)

@@ -1,0 +1,36 @@
+"""What a run's own process is told, and how that process ended."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Literal
+
+Status = Literal["finished", "failed", "interrupted", "missing"]
+"""A run is missing until its end has been recorded."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Order:
+    """Relative paths start from the experiment's home, which is where the process works."""
+
+    scenario: str
+    controller: str
+    seed: int
+    end_s: float | None
+    backend: str | None
+    settings: Mapping[str, str]
+    sumo_options: tuple[str, ...]
+    model: str | None
+    validates: bool
+    time_limit_s: float | None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Status
+    reason: str = ""
+
+
+def versions() -> dict[str, str]:
+    """Of the software that decides a run's results."""
+    return {name: version(name) for name in ("noir-sumo", "eclipse-sumo")}
