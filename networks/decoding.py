@@ -13,7 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_NOT_WESTERN = r"[^\x00-\x7fÀ-ÿŒœ\xa0\u2018\u2019“”„–—…€°ºª§«»·µ²]|[À-ÿ]{4}|[À-ÿ°ºª§«»·µ²]{5}|[a-z][„…][a-z]"
+_NOT_WESTERN = r"[^\x00-\x7fÀ-ÿŒœ\xa0\u2018\u2019“”„–—…€°ºª§«»·µ²]|[À-ÿ]{4}|[À-ÿ°ºª§«»·µ²]{5}|[A-Za-z][„…“”][a-z]"
 """What other code pages turn into when they are read as Windows-1252."""
 
 

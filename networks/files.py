@@ -12,7 +12,7 @@ from noir_sumo.networks import limits
 from noir_sumo.networks.decoding import UnknownEncodingError, decode
 from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.unpacking import pieces
-from noir_sumo.networks.xml_syntax import parse_xml, utf8_pieces
+from noir_sumo.networks.xml_syntax import parse_tree, utf8_pieces
 
 
 def read_bytes(path: Path, most_bytes: int = limits.LOADED_BYTES) -> bytes:
@@ -48,11 +48,7 @@ def read_xml(path: Path) -> etree._Element:
     source = list(utf8_pieces(path, limits.LOADED_BYTES))
     if sum(piece.count(b"<") for piece in source) > limits.LOADED_TAGS:
         raise InputError(f"{path}: it has more than the limit of {limits.LOADED_TAGS:,} tags. Use a smaller part.")
-    root = parse_xml(source, path)
-    if None in root.nsmap:  # SUMO ignores a default namespace
-        for element in root.iter(etree.Element):
-            element.tag = element.tag.rpartition("}")[2]
-    return root
+    return parse_tree(source, path)
 
 
 def write_xml(root: etree._Element, path: Path) -> None:

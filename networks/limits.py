@@ -19,7 +19,7 @@ NESTING = 32
 """Of TOML and JSON values, and of XML files that include each other."""
 XML_NESTING = 256
 """libxml2's own limit."""
-INCLUDED_FILES = 10_000
+INCLUDED_FILES = 2_000
 
 ROADS = 100_000
 ROADS_AT_NODE = 24

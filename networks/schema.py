@@ -39,7 +39,9 @@ def check_version(data: Mapping[str, Any], newest: int, source: object) -> None:
             raise InputError(f"{source}: unknown key '{key}'. Did you mean 'format_version'?")
         raise InputError(f"{source}: 'format_version' is missing. Put format_version = {newest} at the top.")
     if type(version) is not int or version < 1:
-        raise InputError(f"{source}: format_version is {version!r}, but must be a whole number from 1 to {newest}.")
+        raise InputError(
+            f"{source}: format_version is {version!r}, but must be a whole number without quotes: {newest}."
+        )
     if version > newest:
         raise InputError(
             f"{source}: format_version {version} is newer than this noir-sumo reads ({newest}). Upgrade noir-sumo."

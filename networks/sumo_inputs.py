@@ -7,7 +7,7 @@ from pathlib import Path
 from noir_sumo.networks import limits
 from noir_sumo.networks.binaries import sumo_home
 from noir_sumo.networks.errors import InputError
-from noir_sumo.networks.xml_syntax import parse_xml, utf8_pieces
+from noir_sumo.networks.xml_syntax import parse_stream, utf8_pieces
 
 _XSI = "{http://www.w3.org/2001/XMLSchema-instance}"
 _SCHEMA, _SCHEMA_PAIRS = f"{_XSI}noNamespaceSchemaLocation", f"{_XSI}schemaLocation"
@@ -43,7 +43,9 @@ class _Walk:
                 f"{parents[0]}: its includes go past the limit of {limits.INCLUDED_FILES:,} files "
                 f"or {limits.NESTING} levels. Join some of them."
             )
-        for name in parse_xml(self._counted(path), path, target=_References(path)):
+        references = _References(path)
+        parse_stream(self._counted(path), path, references)
+        for name in references.names:
             self.check(path.parent / name, (*parents, path))
 
     def _counted(self, path: Path) -> Iterator[bytes]:
@@ -73,8 +75,8 @@ class _References:
     def end(self, _: str) -> None:
         self.depth -= 1
 
-    def close(self) -> list[str]:
-        return self.names
+    def close(self) -> None:
+        """lxml needs a target to have this."""
 
     def _check_schema(self, location: str) -> None:
         """SUMO uses its own copy of a schema if what follows /xsd/ names one."""

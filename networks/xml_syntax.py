@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -42,19 +42,48 @@ def utf8_pieces(path: Path, most_bytes: int) -> Iterator[bytes]:
     yield from converted
 
 
-def parse_xml(source: Iterable[bytes], path: Path, *, target: object = None) -> Any:
-    """The root element of what `utf8_pieces` gave; or with a target, what that returns."""
-    parser = etree.XMLParser(
-        encoding="utf-8", resolve_entities=False, no_network=True, load_dtd=False, remove_comments=True, target=target
-    )
+def parse_tree(source: Sequence[bytes], path: Path) -> etree._Element:
+    """The root element of what `utf8_pieces` gave, with namespaces ignored as in SUMO's configurations."""
+    parser = _parser()
     try:
-        for piece in source:
-            parser.feed(piece)
-        return parser.close()
+        root = _fed(parser, source)
     except etree.XMLSyntaxError as error:
-        message = " ".join(re.sub(r",? (use|try) XML_PARSE_HUGE( option)?", "", error.msg).split())
-        hint = next((f" {hint}" for words, hint in _HINTS.items() if words in message), "")
-        raise InputError(f"{path}: not valid XML: {message}.{hint}") from None
+        if {entry.domain_name for entry in parser.feed_error_log} != {"NAMESPACE"}:
+            raise _explained(error.msg, path) from None
+        root = _fed(_parser(recover=True), source)
+    if None in root.nsmap:
+        for element in root.iter(etree.Element):
+            element.tag = element.tag.rpartition("}")[2].rpartition(":")[2]
+    return root
+
+
+def parse_stream(source: Iterable[bytes], path: Path, target: object) -> None:
+    """Show each element to an lxml parser target, and keep none."""
+    parser = _parser(target=target)
+    try:
+        _fed(parser, source)
+    except etree.XMLSyntaxError as error:
+        raise _explained(error.msg, path) from None
+    for entry in parser.feed_error_log.filter_types([etree.ErrorTypes.NS_ERR_UNDEFINED_NAMESPACE]):
+        raise _explained(f"{entry.message}, line {entry.line}", path)
+
+
+def _parser(**options: object) -> etree.XMLParser:
+    return etree.XMLParser(
+        encoding="utf-8", resolve_entities=False, no_network=True, load_dtd=False, remove_comments=True, **options
+    )
+
+
+def _fed(parser: etree.XMLParser, source: Iterable[bytes]) -> Any:
+    for piece in source:
+        parser.feed(piece)
+    return parser.close()
+
+
+def _explained(message: str, path: Path) -> InputError:
+    message = " ".join(re.sub(r",? (use|try) XML_PARSE_HUGE( option)?", "", message).split())
+    hint = next((f" {hint}" for words, hint in _HINTS.items() if words in message), "")
+    return InputError(f"{path}: not valid XML: {message}.{hint}")
 
 
 def _encoding(start: bytes, path: Path) -> str:
