@@ -7,7 +7,7 @@ from pathlib import Path
 from noir_sumo.networks.errors import InputError
 
 RUN_FILES = (
-    *("summary.json", "density.csv", "meters.csv", "phases.csv", "network.json", "estimates.json"),
+    *("summary.json", "density.csv", "meters.csv", "phases.csv", "network.json", "counts.json"),
     *("predictions.csv", "flows.csv", "validation.json", "report.html", "sumo", "scenario"),
 )
 

@@ -4,10 +4,13 @@ import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from noir_sumo.bridge.clock import latest_end_s, whole_steps
 from noir_sumo.bridge.controllers import Choice, choose_controller
+from noir_sumo.bridge.display import display_problems
+from noir_sumo.bridge.learned import Learned, load_calibration
+from noir_sumo.bridge.models import MODELS
 from noir_sumo.controller.settings import Settings, parse_settings
 from noir_sumo.networks.errors import InputError, refuse, suggestion
 from noir_sumo.networks.network import Network
@@ -35,6 +38,10 @@ class Job:
     gui: bool = False
     settings: Mapping[str, object] = field(default_factory=dict)
     sumo_options: tuple[str, ...] = ()
+    model: Path | None = None
+    """A calibration."""
+    screenshot: Path | None = None
+    record: Path | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,9 +57,18 @@ class Prepared:
     network: Network
     end_s: float
     """The latest time at which it ends."""
+    calibration: Learned | None = None
+
+    @property
+    def own_model(self) -> bool:
+        """Whether the controller plans with one of the models, which then has its name."""
+        return self.choice.users_class is None and self.choice.name in MODELS
+
+    def earlier_counts(self, model: str) -> Any:
+        return self.calibration and self.calibration.counts_for(model, self.network, self.settings)
 
     def input_files(self) -> list[Path]:
-        files = [self.scenario.file, self.config.path, self.choice.file]
+        files = [self.scenario.file, self.config.path, self.choice.file, self.job.model]
         files += [path for paths in self.config.inputs.values() for path in paths]
         return [path for path in dict.fromkeys(path.absolute() for path in files if path) if path.is_file()]
 
@@ -81,13 +97,18 @@ def prepare(job: Job, scratch: Path, other_problems: list[str] | None = None) ->
     scenario = attempt(lambda: open_scenario(job.scenario))
     choice = attempt(lambda: choose_controller(job.controller or ("paper" if backend == "model" else "mpc")))
     settings = attempt(lambda: parse_settings(scenario.settings if scenario else {}, job.settings))
-    problems += _problems(job, backend, scenario, choice)
+    problems += [*_problems(job, backend, scenario, choice), *_gui_problems(job)]
     arguments = job.sumo_options + (() if job.end_s is None else ("--end", f"{job.end_s:.15g}"))
     built = scenario and attempt(lambda: realise(scenario, scratch, seed=job.seed, arguments=arguments))
     if built and "seed" in built.config.overridden:
         problems.append("Give the seed as --seed before the --, so that it also seeds the demand.")
     if built and settings and settings.u0 is not None and not built.network.meters:
         problems.append("The setting u0 fixes what the meters release, but this scenario has none.")
+    calibration = None
+    if built and settings and (model := job.model):
+        calibration = attempt(lambda: load_calibration(model, built.network, settings))
+    if calibration and choice and choice.name in MODELS and choice.name not in calibration.counts:
+        problems.append(f"{job.model} holds nothing for {choice.name}. Calibrate on runs in SUMO.")
     refuse(problems)
     assert scenario and choice and settings and built  # each has either a value or a problem
     tick_s = settings.step_s if backend == "model" else whole_steps(settings.tick_s, built.config)
@@ -102,7 +123,18 @@ def prepare(job: Job, scratch: Path, other_problems: list[str] | None = None) ->
         config=built.config,
         network=built.network,
         end_s=latest_end_s(built.config),
+        calibration=calibration,
     )
+
+
+def _gui_problems(job: Job) -> Iterator[str]:
+    if job.gui:
+        yield from display_problems()
+    for option, path, suffix in (("--screenshot", job.screenshot, ".png"), ("--record", job.record, ".gif")):
+        if path and not job.gui:
+            yield f"{option} takes its pictures in sumo-gui. Add --gui."
+        if path and (path.suffix.lower() != suffix or path.is_dir()):
+            yield f"{option} is {path}, but must name a {suffix} file."
 
 
 def _problems(job: Job, backend: str, scenario: Scenario | None, choice: Choice | None) -> Iterator[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Protocol
 
+from noir_sumo.bridge.pulse import AwaitingSumo
 from noir_sumo.controller.arrays import Floats
 from noir_sumo.controller.protocol import Action, Controller, Observation
 
@@ -31,11 +32,15 @@ class Watcher(Protocol):
 
 def closed_loop(plant: Plant, controller: Controller, watchers: Sequence[Watcher]) -> str:
     """Run to the end, and return why it ended."""
+    awaiting_sumo = AwaitingSumo()
     while True:
-        observation = plant.observe()
+        with awaiting_sumo:
+            observation, ending = plant.observe(), plant.ending()
         for watcher in watchers:
             watcher.watch(observation)
-        if ending := plant.ending():
+        if ending:
             return ending
-        plant.apply(controller.decide(observation))
-        plant.advance()
+        action = controller.decide(observation)
+        with awaiting_sumo:
+            plant.apply(action)
+            plant.advance()

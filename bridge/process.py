@@ -1,6 +1,7 @@
 """Starts and stops SUMO, in this process through libsumo or in another through TraCI."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -12,12 +13,18 @@ from pathlib import Path
 from threading import Lock
 from typing import Any
 
+from noir_sumo.bridge.pulse import LOADING_FACTOR, PULSE, AwaitingSumo, hang_reason, hang_s
 from noir_sumo.networks.binaries import binary, sumo_variables
 from noir_sumo.networks.errors import InputError, NoirSumoError, RunError
 
 LOG_FILE = "sumo.log"
-_CLOSE_TIMEOUT_S = 30.0
+_LAST_WORDS_S = 2.0
+"""How long a SUMO that has dropped the connection gets to end by itself."""
 _libsumo_in_use = Lock()
+
+
+class WindowClosedError(NoirSumoError):
+    """The user closed sumo-gui. This ends a run, and is no fault."""
 
 
 @dataclass(frozen=True)
@@ -50,10 +57,14 @@ def _in_process(config: Path, log: Path) -> Iterator[Sumo]:
         errors = (libsumo.TraCIException, libsumo.FatalTraCIError)
         stack.enter_context(_native_output_to(log))
         stack.callback(_close, libsumo, errors)
-        with _translated(errors, log, InputError, "SUMO refused the scenario"):
-            libsumo.start(["sumo", "-c", str(config)])
-        with _translated(errors, log, RunError, "SUMO stopped"):
+        is_loaded = False
+        try:
+            with AwaitingSumo(LOADING_FACTOR):
+                libsumo.start(["sumo", "-c", str(config)])
+            is_loaded = True
             yield Sumo(libsumo, is_local=True)
+        except errors as error:
+            raise _refusal(logged_errors(log) or str(error).strip(), is_loaded) from None
 
 
 @contextmanager
@@ -73,13 +84,43 @@ def _over_socket(config: Path, log: Path, gui: bool) -> Iterator[Sumo]:
             env=os.environ | sumo_variables(),
             start_new_session=True,  # Ctrl-C reaches us alone, so that SUMO is closed in order
         )
+        PULSE.sumo_pid = process.pid
         stack.callback(_end, process)
-        with _translated(errors, log, InputError, "SUMO refused the scenario", process):
-            connection = _connect(port, process)
-            stack.callback(_disconnect, connection, process)
-            connection.getVersion()
-        with _translated(errors, log, RunError, "SUMO stopped", process):
+        is_loaded, limit_s = False, LOADING_FACTOR * hang_s()
+        try:
+            with AwaitingSumo(LOADING_FACTOR):
+                connection = _connect(port, process, limit_s)
+                stack.callback(_disconnect, connection, process)
+                connection._socket.settimeout(None if gui else limit_s)  # a user may pause the window
+                connection.getVersion()
+            is_loaded, limit_s = True, hang_s()
+            connection._socket.settimeout(None if gui else limit_s)
             yield Sumo(connection, is_local=False)
+        except errors as error:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(_LAST_WORDS_S)
+            code, words = process.returncode, logged_errors(log)
+            if code is None and not isinstance(error, errors[:2]):
+                process.kill()
+                raise RunError(with_logged_errors(hang_reason(limit_s), log.parent)) from None
+            if code is not None and code < 0:
+                raise RunError(with_logged_errors(f"SUMO {death(code)}.", log.parent)) from None
+            if gui and code == 0 and not words:
+                raise WindowClosedError from None
+            raise _refusal(words or str(error).strip(), is_loaded) from None
+
+
+def _refusal(words: str, is_loaded: bool) -> NoirSumoError:
+    return RunError(f"SUMO stopped: {words}") if is_loaded else InputError(f"SUMO refused the scenario: {words}")
+
+
+def death(code: int) -> str:
+    """How a process ended, from its return code."""
+    if code >= 0:
+        return f"ended abruptly with status {code}"
+    if -code == signal.SIGKILL:
+        return "was killed (SIGKILL), perhaps for lack of memory"
+    return f"crashed: {signal.strsignal(-code)} (signal {-code})"
 
 
 def _import_libsumo() -> Any:
@@ -96,11 +137,12 @@ def _free_port() -> int:
         return int(probe.getsockname()[1])
 
 
-def _connect(port: int, process: subprocess.Popen[bytes]) -> Any:
+def _connect(port: int, process: subprocess.Popen[bytes], limit_s: float) -> Any:
     """`traci.start` would launch SUMO again and again after a bad option, and lose its message."""
     from traci.connection import Connection
 
-    while process.poll() is None:
+    deadline = time.monotonic() + limit_s
+    while process.poll() is None and time.monotonic() < deadline:
         with suppress(OSError):
             return Connection("127.0.0.1", port, None, None, False)
         time.sleep(0.02)
@@ -108,40 +150,31 @@ def _connect(port: int, process: subprocess.Popen[bytes]) -> Any:
 
 
 def _close(libsumo: Any, errors: tuple[type[Exception], ...]) -> None:
-    with suppress(*errors):
+    with AwaitingSumo(), suppress(*errors):
         libsumo.close()
 
 
 def _disconnect(connection: Any, process: subprocess.Popen[bytes]) -> None:
-    with suppress(Exception):  # a connection that was cut in mid-message fails in many ways
-        connection._socket.settimeout(_CLOSE_TIMEOUT_S)
-        connection.close(wait=False)
-    if connection._socket is not None:
-        connection._socket.close()
-    with suppress(subprocess.TimeoutExpired):
-        process.wait(_CLOSE_TIMEOUT_S)
+    """SUMO writes its last trips as it closes."""
+    with AwaitingSumo():
+        with suppress(Exception):  # a connection that was cut in mid-message fails in many ways
+            connection._socket.settimeout(_LAST_WORDS_S)
+            connection.close(wait=False)
+        if connection._socket is not None:
+            connection._socket.close()
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(hang_s())
 
 
 def _end(process: subprocess.Popen[bytes]) -> None:
     process.kill()
     process.wait()
+    PULSE.sumo_pid = 0
 
 
-@contextmanager
-def _translated(
-    errors: tuple[type[Exception], ...],
-    log: Path,
-    kind: type[NoirSumoError],
-    what: str,
-    process: subprocess.Popen[bytes] | None = None,
-) -> Iterator[None]:
-    try:
-        yield
-    except errors as error:
-        if process is not None:
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(2)  # for its last words
-        raise kind(f"{what}: {logged_errors(log) or str(error).strip()}") from None
+def with_logged_errors(reason: str, folder: Path) -> str:
+    words = logged_errors(folder / LOG_FILE)
+    return f"{reason} SUMO said: {words}" if words else reason
 
 
 def logged_errors(log: Path) -> str:

@@ -14,6 +14,7 @@ from noir_sumo.controller.protocol import Observation
 from noir_sumo.networks.network import Network
 
 DENSITY_FILE, METERS_FILE, PHASES_FILE = "density.csv", "meters.csv", "phases.csv"
+TABLES = (DENSITY_FILE, METERS_FILE, PHASES_FILE)
 PHASES_HEADER = ("time_s", "signal", "phase")
 
 
@@ -33,38 +34,41 @@ def cells(values: Floats) -> list[int] | list[str]:
     return whole.tolist() if (whole == values).all() else [cell(value) for value in values.tolist()]
 
 
+class Steps:
+    """Tells at which ticks a step of Δt begins. The first does so at the first tick."""
+
+    def __init__(self, step_s: float) -> None:
+        self.step_s, self.begun, self._first_s = step_s, 0, 0.0
+
+    def begins_one(self, time_s: float) -> bool:
+        if not self.begun:
+            self._first_s = time_s
+        elif time_s < self._first_s + self.begun * self.step_s - 1e-6:
+            return False
+        self.begun += 1
+        return True
+
+
 class Recorder:
     """density.csv and meters.csv: a row at the start, and at the end of every step."""
 
     def __init__(self, stack: ExitStack, folder: Path, network: Network, plant: Plant, step_s: float) -> None:
-        self._plant, self._step_s, self._meter_ids = plant, step_s, [meter.id for meter in network.meters]
+        self._plant, self._steps, self._meter_ids = plant, Steps(step_s), [meter.id for meter in network.meters]
         self._density = open_table(stack, folder / DENSITY_FILE, ["time_s", *(road.id for road in network.roads)])
         self._meters = open_table(stack, folder / METERS_FILE, ["time_s", "meter", "commanded", "released", "queue"])
         self._totals = np.zeros((2, len(network.meters)))
-        self._begin_s, self._rows = 0.0, 0
-        self._density_sum = 0.0
         self.time_s: float | None = None
-        self.peak_density = 0.0
-
-    @property
-    def mean_total_density(self) -> float:
-        return self._density_sum / max(self._rows, 1)
 
     def watch(self, observation: Observation) -> None:
         self.time_s = time_s = observation.time_s
-        if not self._rows:
-            self._begin_s = time_s
-        elif time_s < self._begin_s + self._rows * self._step_s - 1e-6:
+        if not self._steps.begins_one(time_s):
             return
         self._density.writerow([cell(time_s), *cells(observation.density)])
-        self.peak_density = max(self.peak_density, float(observation.density.max()))
-        self._density_sum += float(observation.density.sum())
-        if self._rows and self._meter_ids:
+        if self._steps.begun > 1 and self._meter_ids:
             totals = np.array([self._plant.commanded, self._plant.released])
             columns = [cells(values) for values in (*(totals - self._totals), observation.meter_queues)]
             self._meters.writerows((cell(time_s), *row) for row in zip(self._meter_ids, *columns, strict=True))
             self._totals = totals
-        self._rows += 1
 
 
 class PhaseRecorder:

@@ -2,8 +2,8 @@
 
 import shutil
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
-from dataclasses import asdict, dataclass, replace
+from contextlib import ExitStack, suppress
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,38 +12,26 @@ from typing import Any
 
 import numpy as np
 
-from noir_sumo.bridge.clock import Clock, whole_steps
+from noir_sumo.bridge.compiling import compiling_announced
+from noir_sumo.bridge.conclusion import INTERRUPTED, conclude
 from noir_sumo.bridge.controllers import Guarded
 from noir_sumo.bridge.folders import RUN_FILES, clear, folder_problems
 from noir_sumo.bridge.job import Job, Prepared, prepare
-from noir_sumo.bridge.loop import Plant, Watcher, closed_loop
-from noir_sumo.bridge.process import Sumo, start_sumo
-from noir_sumo.bridge.recorder import PHASES_FILE, PhaseRecorder, Recorder
+from noir_sumo.bridge.live import Live, WatcherFactory
+from noir_sumo.bridge.loop import Watcher, closed_loop
+from noir_sumo.bridge.network_file import write_network
+from noir_sumo.bridge.plants import model_plant, needs_sensors, sumo_plant
+from noir_sumo.bridge.process import WindowClosedError, start_sumo
+from noir_sumo.bridge.pulse import INTERRUPTS, PULSE
+from noir_sumo.bridge.recorder import PhaseRecorder, Recorder
 from noir_sumo.bridge.staging import copy_shared_outputs, stage
-from noir_sumo.bridge.summary import DecisionTimes, Status, Summary, write_summary
-from noir_sumo.bridge.sumo_outputs import read_metrics, write_phases
-from noir_sumo.controller.arrays import Floats, floats
+from noir_sumo.bridge.summary import DecisionTimes, Status, Summary, reserve_room, write_summary
+from noir_sumo.bridge.sumo_outputs import SUMO_FOLDER
 from noir_sumo.controller.protocol import Observation
-from noir_sumo.networks.errors import NoirSumoError
-from noir_sumo.networks.transitions import transition
+from noir_sumo.networks.errors import InputError, NoirSumoError, RunError
 
 Progress = Callable[[float], None]
 """Told the share of the run that is done."""
-
-
-@dataclass(frozen=True)
-class Live:
-    """A run that has started: what a watcher is made from."""
-
-    prepared: Prepared
-    folder: Path
-    plant: Plant
-    sumo: Sumo | None
-    stack: ExitStack
-    """Closes when the run ends, before SUMO does."""
-
-
-WatcherFactory = Callable[[Live], Watcher]
 
 
 def run_job(
@@ -56,29 +44,26 @@ def run_job(
 ) -> Summary:
     """Run, and return the summary. If the run fails or is interrupted, the folder says so and the error is raised."""
     started = perf_counter()
-    with TemporaryDirectory() as scratch:
-        prepared = prepare(job, Path(scratch), folder_problems(folder, force=force))
-        folder = folder.absolute()
-        clear(folder, RUN_FILES, keep=prepared.input_files())
-        prepared = _keep_generated(prepared, Path(scratch), folder / "scenario")
-    run = _Run(prepared, folder, started)
-    write_summary(run.summary("interrupted", "it was still running, or its process was killed"), folder)
-    try:
-        ending = run.execute(watchers, progress)
-    except KeyboardInterrupt:
-        run.finish("interrupted", "it was interrupted")
-        raise
-    except Exception as error:
-        run.finish("failed", str(error) if isinstance(error, NoirSumoError) else f"{type(error).__name__}: {error}")
-        raise
-    return run.finish("finished", ending)
+    with INTERRUPTS.handled(), ExitStack() as stack:
+        with TemporaryDirectory() as scratch:
+            prepared = prepare(job, Path(scratch), folder_problems(folder, force=force))
+            if prepared.calibration and not (watchers or job.gui or prepared.own_model):
+                raise InputError(f"{prepared.choice.name} has no model to calibrate. Leave out --model.")
+            folder = folder.absolute()
+            clear(folder, RUN_FILES, keep=prepared.input_files())
+            prepared = _keep_generated(prepared, Path(scratch), folder / "scenario")
+        stack.callback(setattr, PULSE, "folder", None)
+        return _Run(prepared, folder, started).carry_out(watchers, progress)
 
 
 def _keep_generated(prepared: Prepared, scratch: Path, target: Path) -> Prepared:
     """Move the files that were built for the run into its folder."""
     if not any(scratch.iterdir()):
         return prepared
-    shutil.copytree(scratch, target)
+    try:
+        shutil.copytree(scratch, target)
+    except shutil.Error as error:
+        raise RunError(f"The scenario cannot be written into {target}: {error.args[0][0][2]}") from None
 
     def moved(path: Path) -> Path:
         return target / path.relative_to(scratch) if path.is_relative_to(scratch) else path
@@ -87,109 +72,88 @@ def _keep_generated(prepared: Prepared, scratch: Path, target: Path) -> Prepared
     return replace(prepared, config=replace(prepared.config, path=moved(prepared.config.path), inputs=inputs))
 
 
-def longest_waits_s(prepared: Prepared) -> Floats:
-    """(signals,) The setting; or for `paper` one cycle, if that is longer, so that it runs as published."""
-    settings = prepared.settings
-    if prepared.choice.name != "paper":
-        return np.full(len(prepared.network.signals), settings.max_wait_s)
-    hold_s = settings.max_hold_steps * settings.step_s
-    return floats(
-        max(settings.max_wait_s, (len(signal.phases) - 1) * hold_s + (changes + 2) * settings.tick_s)
-        for signal in prepared.network.signals
-        for changes in [
-            sum(len(transition(signal, i, p.following[0], settings.tick_s).states) for i, p in enumerate(signal.phases))
-        ]
-    )
-
-
 class _Run:
     def __init__(self, prepared: Prepared, folder: Path, started: float) -> None:
         self.prepared, self.folder, self.started = prepared, folder, started
-        self.hashes = prepared.input_hashes()
+        self.summary = _first_summary(prepared)
         self.controller: Guarded | None = None
-        self.plant: Plant | None = None
+        self.live: Live | None = None
         self.recorder: Recorder | None = None
 
-    def execute(self, factories: Sequence[WatcherFactory], progress: Progress | None) -> str:
-        prepared, folder = self.prepared, self.folder
-        self.controller = Guarded(prepared.choice, prepared.network, prepared.settings)
-        with ExitStack() as stack:
-            watchers: list[Watcher] = []
-            if prepared.backend == "model":
-                sumo, self.plant = None, self._model_plant()
-                watchers.append(PhaseRecorder(stack, folder, prepared.network))
-            else:
-                sumo = stack.enter_context(start_sumo(self._stage(), prepared.backend, gui=prepared.job.gui))
-                self.plant = self._sumo_plant(sumo, is_watched_closely=bool(factories))
-            self.recorder = Recorder(stack, folder, prepared.network, self.plant, prepared.settings.step_s)
-            live = Live(prepared, folder, self.plant, sumo, stack)
-            watchers += [self.recorder, *(factory(live) for factory in factories)]
-            if progress is not None:
-                watchers.append(_ProgressWatcher(progress, prepared.config.begin_s, prepared.end_s))
-            return closed_loop(self.plant, self.controller, watchers)
-
-    def _stage(self) -> Path:
-        prepared = self.prepared
-        extra = {"start": "true", "quit-on-end": "true"} if prepared.job.gui else {}
-        programs = prepared.choice.entry.sumo_programs
-        return stage(
-            prepared.config,
-            prepared.network,
-            self.folder / "sumo",
-            seed=prepared.job.seed,
-            programs=programs,
-            extra=extra,
-        )
-
-    def _model_plant(self) -> Plant:
-        from noir_sumo.bridge.model_plant import ModelPlant
-
-        prepared, noir = self.prepared, self.prepared.scenario.source
-        assert not isinstance(noir, Path)  # `prepare` refuses that
-        is_fixed = prepared.choice.entry.sumo_programs is not None
-        return ModelPlant(
-            noir,
-            prepared.network,
-            prepared.settings,
-            seed=prepared.job.seed,
-            end_s=prepared.end_s,
-            fixed_cycle=is_fixed,
-        )
-
-    def _sumo_plant(self, sumo: Sumo, *, is_watched_closely: bool) -> Plant:
-        prepared, settings, config = self.prepared, self.prepared.settings, self.prepared.config
-        is_driven = prepared.choice.entry.sumo_programs is None
-        fits_ticks = whole_steps(settings.step_s, config) == settings.step_s
-        if not (is_driven or is_watched_closely or prepared.network.meters) and fits_ticks:
-            from noir_sumo.bridge.watched_plant import WatchedPlant
-
-            return WatchedPlant(sumo, Clock(sumo, config, prepared.end_s, settings.step_s), prepared.network)
-        from noir_sumo.bridge.sumo_plant import SumoPlant
-
-        clock = Clock(sumo, config, prepared.end_s, settings.tick_s)
-        return SumoPlant(sumo, clock, prepared.network, settings, longest_waits_s(prepared) if is_driven else None)
-
-    def finish(self, status: Status, reason: str) -> Summary:
-        figures = self._figures()
-        if (outputs := self.folder / "sumo").is_dir():
-            figures |= asdict(read_metrics(outputs))
-            write_phases(outputs, self.prepared.network, self.folder / PHASES_FILE)
-            copy_shared_outputs(self.prepared.config, outputs)
-        summary = replace(self.summary(status, reason), **figures, wall_s=round(perf_counter() - self.started, 2))
-        write_summary(summary, self.folder)
+    def carry_out(self, factories: Sequence[WatcherFactory], progress: Progress | None) -> Summary:
+        write_summary(self.summary, self.folder)
+        try:
+            reserve_room(self.folder)
+            write_network(self.prepared.network, self.folder)
+            PULSE.folder = self.folder
+            ending = self._execute(factories, progress)
+        except WindowClosedError:
+            return self._finish("interrupted", "the window was closed")
+        except KeyboardInterrupt:
+            self._finish("interrupted", INTERRUPTED)
+            raise
+        except OSError as error:
+            reason = f"{error.filename or self.folder} cannot be written: {error.strerror or error}."
+            raise RunError(self._finish("failed", reason).reason) from error
+        except Exception as error:
+            self._finish("failed", str(error) if isinstance(error, NoirSumoError) else repr(error))
+            raise
+        summary = self._finish("finished", ending)
+        if summary.status == "failed":
+            raise RunError(summary.reason)
+        INTERRUPTS.check()
         return summary
 
+    def _execute(self, factories: Sequence[WatcherFactory], progress: Progress | None) -> str:
+        prepared, folder, gui = self.prepared, self.folder, self.prepared.job.gui
+        has_sensors = prepared.backend != "model" and (gui or bool(factories) or needs_sensors(prepared))
+        with ExitStack() as stack:
+            if has_sensors:
+                stack.enter_context(compiling_announced())
+            earlier = [prepared.earlier_counts(prepared.choice.name)] if prepared.own_model else []
+            self.controller = Guarded(prepared.choice, prepared.network, prepared.settings, *earlier)
+            watchers: list[Watcher] = []
+            if prepared.backend == "model":
+                sumo, plant = None, model_plant(prepared)
+                watchers.append(PhaseRecorder(stack, folder, prepared.network))
+            else:
+                sumo = stack.enter_context(start_sumo(self._stage(), prepared.backend, gui=gui))
+                plant = sumo_plant(prepared, sumo, has_sensors=has_sensors)
+            self.recorder = Recorder(stack, folder, prepared.network, plant, prepared.settings.step_s)
+            self.live = Live(prepared, folder, plant, sumo, stack)
+            watchers += [self.recorder, *(factory(self.live) for factory in factories)]
+            if gui:
+                from noir_sumo.bridge.gui import Window
+
+                watchers.append(Window(self.live))
+            if progress is not None:
+                watchers.append(_ProgressWatcher(progress, prepared.config.begin_s, prepared.end_s))
+            return closed_loop(plant, self.controller, watchers)
+
+    def _stage(self) -> Path:
+        prepared, folder, extra = self.prepared, self.folder / SUMO_FOLDER, {}
+        if prepared.job.gui:
+            from noir_sumo.bridge.gui_view import gui_options
+
+            extra = gui_options(prepared.config, folder)
+        programs = prepared.choice.entry.sumo_programs
+        return stage(prepared.config, prepared.network, folder, seed=prepared.job.seed, programs=programs, extra=extra)
+
+    def _finish(self, status: Status, reason: str) -> Summary:
+        with INTERRUPTS.held():
+            with suppress(OSError):  # on a full disk, the summary matters more
+                copy_shared_outputs(self.prepared.config, self.folder / SUMO_FOLDER)
+                if self.live and self.controller:
+                    self.live.save_counts(self.controller.inner)
+            wall_s = round(perf_counter() - self.started, 2)
+            summary = replace(self.summary, status=status, reason=reason, wall_s=wall_s, **self._figures())
+            return conclude(summary, self.folder, self.prepared.network)
+
     def _figures(self) -> dict[str, Any]:
-        figures: dict[str, Any] = {}
-        if self.recorder and self.plant and (end_s := self.recorder.time_s) is not None:
-            figures["end_s"] = end_s
-            figures["peak_density"] = round(self.recorder.peak_density, 3)
-            figures["mean_total_density"] = round(self.recorder.mean_total_density, 2)
-            steps = (end_s - self.prepared.config.begin_s) / self.prepared.settings.step_s
-            if self.prepared.network.meters and steps > 0:
-                figures["released_per_step"] = round(float(self.plant.released.sum()) / steps, 3)
-            if safety := getattr(self.plant, "safety", None):
-                figures["safety_overrides"] = int(safety.overrides)
+        """Those that no file holds."""
+        figures: dict[str, Any] = {"end_s": self.recorder and self.recorder.time_s}
+        if safety := self.live and getattr(self.live.plant, "safety", None):
+            figures["safety_overrides"] = int(safety.overrides)
         if self.controller and self.controller.decisions_s:
             times_ms = 1000 * np.array(self.controller.decisions_s, np.float64)
             values = times_ms.mean(), *np.percentile(times_ms, [50, 99])
@@ -198,21 +162,25 @@ class _Run:
             figures["events"] = getattr(self.controller.inner, "events", {})
         return figures
 
-    def summary(self, status: Status, reason: str) -> Summary:
-        prepared = self.prepared
-        return Summary(
-            status=status,
-            reason=reason,
-            scenario=prepared.scenario.name,
-            controller=prepared.choice.name,
-            seed=prepared.job.seed,
-            backend=prepared.backend,
-            settings=asdict(prepared.settings) | {"without": list(prepared.settings.without)},
-            sumo_options=prepared.job.sumo_options,
-            versions={name: version(name) for name in ("noir-sumo", "eclipse-sumo", "numpy")},
-            input_hashes=self.hashes,
-            begin_s=prepared.config.begin_s,
-        )
+
+def _first_summary(prepared: Prepared) -> Summary:
+    """What stays in the folder if nothing gets to replace it."""
+    job = prepared.job
+    return Summary(
+        status="interrupted",
+        reason="it was still running, or its process was killed",
+        scenario=prepared.scenario.name,
+        controller=prepared.choice.name,
+        seed=job.seed,
+        backend=prepared.backend,
+        settings=asdict(prepared.settings) | {"without": list(prepared.settings.without)},
+        sumo_options=job.sumo_options,
+        model=None if job.model is None else str(job.model),
+        started_in=str(Path.cwd()),
+        versions={name: version(name) for name in ("noir-sumo", "eclipse-sumo", "numpy")},
+        input_hashes=prepared.input_hashes(),
+        begin_s=prepared.config.begin_s,
+    )
 
 
 class _ProgressWatcher:

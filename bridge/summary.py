@@ -6,11 +6,13 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal
 
+from noir_sumo.controller.monitor import Verdict
 from noir_sumo.networks.errors import InputError
-from noir_sumo.networks.files import read_text
+from noir_sumo.networks.files import read_json
 
 FORMAT_VERSION = 1
 SUMMARY_FILE = "summary.json"
+_DRAFT_FILE, _RESERVED_BYTES = ".summary.json", 32_768
 
 Status = Literal["finished", "interrupted", "failed"]
 
@@ -37,6 +39,8 @@ class Summary:
     backend: str
     settings: Mapping[str, Any]
     sumo_options: tuple[str, ...]
+    model: str | None = None
+    started_in: str = "."
     versions: Mapping[str, str]
     input_hashes: Mapping[str, str]
     begin_s: float
@@ -53,15 +57,23 @@ class Summary:
     mean_total_density: float | None = None
     released_per_step: float | None = None
     safety_overrides: int | None = None
+    specifications: Mapping[str, Verdict] = field(default_factory=dict)
     events: Mapping[str, list[float]] = field(default_factory=dict)
     decision_ms: DecisionTimes = DecisionTimes()
     wall_s: float | None = None
 
 
+def reserve_room(folder: Path) -> None:
+    """Keep space for the next summary, so that it can still say that the disk has filled."""
+    (folder / _DRAFT_FILE).write_bytes(b" " * _RESERVED_BYTES)
+
+
 def write_summary(summary: Summary, folder: Path) -> None:
     """All at once or not at all, so that a half-written summary is never read."""
-    draft = folder / f".{SUMMARY_FILE}"
-    draft.write_text(json.dumps(asdict(summary), indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+    draft, text = folder / _DRAFT_FILE, json.dumps(asdict(summary), indent=2, ensure_ascii=False) + "\n"
+    with draft.open("r+b" if draft.exists() else "wb") as stream:
+        stream.write(text.encode(errors="replace"))
+        stream.truncate()
     draft.replace(folder / SUMMARY_FILE)
 
 
@@ -70,10 +82,11 @@ def read_summary(folder: str | Path) -> Summary:
     from noir_sumo.networks.schema import check_version
 
     path = Path(folder) / SUMMARY_FILE
+    data = read_json(path)
+    check_version(data, FORMAT_VERSION, path)
     try:
-        data = json.loads(read_text(path))
-        check_version(data, FORMAT_VERSION, path)
-        data |= {"decision_ms": DecisionTimes(**data["decision_ms"]), "sumo_options": tuple(data["sumo_options"])}
+        data["decision_ms"], data["sumo_options"] = DecisionTimes(**data["decision_ms"]), tuple(data["sumo_options"])
+        data["specifications"] = {name: Verdict(**found) for name, found in data.get("specifications", {}).items()}
         return Summary(**{item.name: data[item.name] for item in fields(Summary) if item.name in data})
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise InputError(f"{path}: this is no summary of a run: {error}.") from None

@@ -1,6 +1,5 @@
 """Reads the metrics and the phases off SUMO's own output files, also where they were cut short."""
 
-import csv
 from array import array
 from collections.abc import Iterator
 from contextlib import suppress
@@ -11,10 +10,11 @@ from pathlib import Path
 import numpy as np
 from lxml import etree
 
-from noir_sumo.bridge.recorder import PHASES_HEADER, cell
 from noir_sumo.bridge.staging import SIGNALS_FILE, STATISTICS_FILE, TRIPS_FILE
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.phases import phase_showing
+
+SUMO_FOLDER = "sumo"
 
 
 @dataclass(frozen=True)
@@ -40,10 +40,18 @@ def _rows(path: Path, *tags: str) -> Iterator[etree._Element]:
                 del element.getparent()[0]
 
 
+def _is_whole(path: Path, root: str) -> bool:
+    """SUMO goes on without a word when it cannot write."""
+    with suppress(OSError), path.open("rb") as stream:
+        stream.seek(max(0, path.stat().st_size - 64))
+        return f"</{root}>".encode() in stream.read()
+    return False
+
+
 def read_metrics(folder: Path) -> TripMetrics:
     """Delay is time lost plus time waited to enter, over every vehicle that was due, whether or not it arrived."""
     statistics = {row.tag: dict(row.attrib) for row in _rows(folder / STATISTICS_FILE, "teleports", "safety")}
-    if "safety" not in statistics:
+    if "safety" not in statistics or not _is_whole(folder / TRIPS_FILE, "tripinfos"):
         return TripMetrics()  # SUMO did not close, so the trips lack those that were still under way
     delays, arrived = array("d"), 0
     for trip in _rows(folder / TRIPS_FILE, "tripinfo"):
@@ -62,22 +70,19 @@ def read_metrics(folder: Path) -> TripMetrics:
     )
 
 
-def write_phases(folder: Path, network: Network, path: Path) -> None:
-    """A row for each time that a signal began to show another of its phases."""
-    with path.open("w", encoding="utf-8", newline="") as stream:
-        table = csv.writer(stream, lineterminator="\n")
-        table.writerow(PHASES_HEADER)
-        for _, together in groupby(_phase_changes(folder, network), key=lambda change: change[0]):
-            # SUMO lists the changes of one moment in an order that differs from run to run.
-            table.writerows((cell(time_s), network.signals[i].id, phase) for time_s, i, phase in sorted(together))
+def shown_phases(folder: Path, network: Network) -> Iterator[tuple[float, int, int | None]]:
+    """For each change of the lights: its time, the signal's index, and the phase shown, or None for a transition."""
+    for _, together in groupby(_changes(folder, network), key=lambda change: change[0]):
+        # SUMO lists the changes of one moment in an order that differs from run to run.
+        yield from sorted(together, key=lambda change: change[1])
 
 
-def _phase_changes(folder: Path, network: Network) -> Iterator[tuple[float, int, int]]:
+def _changes(folder: Path, network: Network) -> Iterator[tuple[float, int, int | None]]:
     index_of = {signal.sumo_id: index for index, signal in enumerate(network.signals)}
     shown: dict[int, int] = {}
     for row in _rows(folder / SIGNALS_FILE, "tlsState"):
         if (index := index_of.get(row.get("id"))) is not None:
             phase = phase_showing(network.signals[index], row.get("state"), shown.get(index, 0))
-            if phase is not None and phase != shown.get(index):
+            if phase is not None:
                 shown[index] = phase
-                yield float(row.get("time")), index, phase
+            yield float(row.get("time")), index, phase
