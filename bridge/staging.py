@@ -29,8 +29,12 @@ _OUR_OPTIONS = {
 _DROPPED = (
     *("random", "human-readable-time", "output-prefix", "output-suffix", "output.format", "device.tripinfo."),
     *("remote-port", "num-clients", "save-configuration", "save-template", "save-schema", "game", "game.", "demo"),
+    "osg-view",
 )
-"""Options that would defeat the seed, change the files that the metrics come from, or take the run from us."""
+"""Options that would defeat the seed, change the files that the metrics come from, or take the run from us.
+
+The last is for a 3D view, which the packaged SUMO lacks and refuses to hear of.
+"""
 _READS_ITS_FILE = {"rerouter", "variableSpeedSign", "calibrator"}
 _INPUT_ATTRIBUTES = ("edgesFile", "imgFile", "osgFile")
 _OUTPUT_PARAMETERS = {"device.ssm.file", "device.toc.file"}
