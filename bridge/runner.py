@@ -34,6 +34,11 @@ Progress = Callable[[float], None]
 """Told the share of the run that is done."""
 
 
+def part_of(progress: Progress | None, number: int, count: int) -> Progress | None:
+    """The progress of one of several runs, told as a share of them all."""
+    return None if progress is None else lambda share: progress((number + share) / count)
+
+
 def run_job(
     job: Job,
     folder: Path,

@@ -5,18 +5,47 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from noir_sumo.bridge.summary import Summary, read_summary
+    from noir_sumo.tools.batches.api import batch
     from noir_sumo.tools.building import build
+    from noir_sumo.tools.calibration import calibrate
+    from noir_sumo.tools.demonstration import demo
+    from noir_sumo.tools.diagnosis import doctor
     from noir_sumo.tools.inspection import inspect
+    from noir_sumo.tools.reporting import report
     from noir_sumo.tools.running import run
+    from noir_sumo.tools.scoring import Validation, read_validation
+    from noir_sumo.tools.validation import validate
 
-__all__ = ["Summary", "build", "inspect", "read_summary", "run"]
+__all__ = [
+    "Summary",
+    "Validation",
+    "batch",
+    "build",
+    "calibrate",
+    "demo",
+    "doctor",
+    "inspect",
+    "read_summary",
+    "read_validation",
+    "report",
+    "run",
+    "validate",
+]
 
 _MODULES = {
     "Summary": "bridge.summary",
+    "Validation": "tools.scoring",
+    "batch": "tools.batches.api",
     "build": "tools.building",
+    "calibrate": "tools.calibration",
+    "demo": "tools.demonstration",
+    "doctor": "tools.diagnosis",
     "inspect": "tools.inspection",
     "read_summary": "bridge.summary",
+    "read_validation": "tools.scoring",
+    "report": "tools.reporting",
     "run": "tools.running",
+    "validate": "tools.validation",
 }
 
 

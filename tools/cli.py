@@ -1,9 +1,11 @@
 """The command line."""
 
 import sys
+from contextlib import nullcontext
 
 import typer
 
+from noir_sumo.bridge.supervisor import supervised
 from noir_sumo.networks.errors import InputError, NoirSumoError
 from noir_sumo.tools.commands import batch, doctor, networks, runs
 
@@ -20,8 +22,12 @@ for commands in (runs, networks, batch, doctor):
 
 def main() -> None:
     """Exit status: 0 done, 1 the run failed, 2 bad input, 130 interrupted."""
+    simulates = sys.argv[1:2] in ([name] for name in runs.SIMULATING)
     try:
-        app()
+        with supervised() if simulates else nullcontext():
+            app()
+    except KeyboardInterrupt:
+        sys.exit(130)
     except InputError as error:
         for problem in error.problems:
             print(f"Error: {problem}", file=sys.stderr)

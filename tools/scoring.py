@@ -18,6 +18,7 @@ from noir_sumo.networks.network import Network
 FORMAT_VERSION = 1
 VALIDATION_FILE, PREDICTIONS_FILE, FLOWS_FILE = "validation.json", "predictions.csv", "flows.csv"
 OBSERVED, NO_CHANGE, ROAD_MEAN = "observed", "no_change", "road_mean"
+TITLES = {"mpc": "Refined model", "paper": "Paper's model", NO_CHANGE: "Nothing changes", ROAD_MEAN: "Each road's mean"}
 LOAD_BOUNDS = (0.0, 1.0, 5.0, 10.0, 20.0, inf)
 """Vehicles on a road when the prediction was made."""
 GOOD_GEH = 5.0

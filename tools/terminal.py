@@ -3,10 +3,12 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from noir_sumo.bridge.summary import Summary
+    from noir_sumo.tools.scoring import Validation
 
 _FIGURES = (
     ("Delay for each vehicle (s)", "delay_s", ".1f"),
@@ -58,8 +60,39 @@ def print_results(summaries: Sequence["Summary"]) -> None:
     for title, name in _WARNINGS:
         if any(getattr(summary, name) for summary in summaries):
             rows.append([title, *(str(getattr(summary, name) or 0) for summary in summaries)])
-    rows.append(["Median decision (ms)", *(f"{summary.decision_ms.median:.2f}" for summary in summaries)])
-    print_table([summaries[0].scenario, *(summary.controller for summary in summaries)], rows)
+    if any(failures := [len(summary.events.get("solver_failed", ())) for summary in summaries]):
+        rows.append(["Solver failures", *map(str, failures)])
+    rows.append(["Specifications violated", *map(_violated, summaries)])
+    if any(summary.decision_ms.median for summary in summaries):
+        rows.append(["Median decision (ms)", *(f"{summary.decision_ms.median:.2f}" for summary in summaries)])
+    print_table([Path(summaries[0].scenario).name, *(summary.controller for summary in summaries)], rows)
+
+
+def _violated(summary: "Summary") -> str:
+    names = [name.replace("phi", "Φ") for name, verdict in summary.specifications.items() if verdict.held is False]
+    return " ".join(names) or "none"
+
+
+def print_errors(validation: "Validation") -> None:
+    if not validation.horizons:
+        print("\nThe run was shorter than one step, so there is no prediction to check.")
+        return
+    from noir_sumo.tools.scoring import TITLES
+
+    horizons = validation.horizons
+    names = [name for name in TITLES if name in horizons[0].errors]
+    rows = [[TITLES[name], *(f"{horizon.errors[name].mae:.2f}" for horizon in horizons)] for name in names]
+    print()
+    print_table(["Mean absolute error of ρ", *(f"{horizon.horizon_s:g} s" for horizon in horizons)], rows)
+
+
+def print_ending(summary: "Summary", folder: Path) -> None:
+    when = "" if summary.end_s is None else f" at {summary.end_s:g} s"
+    print(f"\nStopped{when}: {summary.reason}. The results are in {folder}")
+
+
+def print_report(path: Path) -> None:
+    print(f"\nOpen the report in a browser: {path.absolute()}")
 
 
 def print_network(found: Mapping[str, Any]) -> None:

@@ -1,6 +1,7 @@
 """The commands that run one scenario, and report on it."""
 
 from pathlib import Path
+from typing import Annotated
 
 import typer
 
@@ -12,8 +13,11 @@ from noir_sumo.tools.commands.options import (
     End,
     Force,
     Gui,
+    Model,
     Out,
+    Record,
     Scenario,
+    Screenshot,
     Seed,
     Set,
     SumoOptions,
@@ -21,11 +25,25 @@ from noir_sumo.tools.commands.options import (
     pairs,
 )
 
+SIMULATING = ("demo", "run", "validate", "calibrate")
+"""The commands that may hold SUMO in their own process."""
+
 app = typer.Typer()
 
 
 @app.command()
+def demo(gui: Gui = False, out: Out = None, force: Force = False) -> None:
+    """Run the paper's example under each controller, and compare."""
+    from noir_sumo.tools import demonstration
+
+    with terminal.progress_bar("The paper's example") as progress:
+        result = demonstration.demo(out=out or new_folder("demo"), gui=gui, force=force, progress=progress)
+    terminal.print_results(result.summaries)
+    terminal.print_report(result.report)
+
+
 def run(
+    context: typer.Context,
     scenario: Scenario,
     sumo_options: SumoOptions = None,
     controller: ControllerName = None,
@@ -33,16 +51,19 @@ def run(
     end: End = None,
     out: Out = None,
     gui: Gui = False,
+    screenshot: Screenshot = None,
+    record: Record = None,
     backend: Backend = None,
     settings: Set = None,
+    model: Model = None,
     force: Force = False,
 ) -> None:
-    """Run one scenario under one controller."""
-    from noir_sumo.tools import running
+    """`run` and `validate`, which take the same options."""
+    from noir_sumo import tools
 
-    folder = out or new_folder(Path(scenario).stem, controller or "")
+    validates, folder = context.info_name == "validate", out or new_folder(Path(scenario).stem, controller or "")
     with terminal.progress_bar(scenario) as progress:
-        summary = running.run(
+        result = (tools.validate if validates else tools.run)(
             scenario,
             out=folder,
             controller=controller,
@@ -52,8 +73,44 @@ def run(
             gui=gui,
             settings=pairs(settings),
             sumo_options=sumo_options or (),
+            model=model,
+            screenshot=screenshot,
+            record=record,
             force=force,
             progress=progress,
         )
+    summary = result if isinstance(result, tools.Summary) else tools.read_summary(folder)
     terminal.print_results([summary])
-    print(f"\nStopped at {summary.end_s:g} s: {summary.reason}. The results are in {folder}")
+    if not isinstance(result, tools.Summary):
+        terminal.print_errors(result)
+    terminal.print_ending(summary, folder)
+    if validates:
+        terminal.print_report(folder / "report.html")
+
+
+app.command("run", help="Run one scenario under one controller.")(run)
+app.command("validate", help="Run, and compare the models' predictions with what happens.")(run)
+
+
+@app.command()
+def calibrate(
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN_DIR...", help="Folders of runs on one network.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write, such as model.json.")],
+    force: Annotated[bool, typer.Option("--force", help="Replace the file.")] = False,
+) -> None:
+    """Fit p, q, d and saturation flows on saved runs."""
+    from noir_sumo.tools import calibration
+
+    with terminal.progress_bar("Calibrating") as progress:
+        path = calibration.calibrate(runs, out=out, force=force, progress=progress)
+    print(f"The calibration is in {path}. Give it to run or validate with --model.")
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, validation, demo or batch.")],
+) -> None:
+    """Write report.html from saved results."""
+    from noir_sumo.tools import reporting
+
+    terminal.print_report(reporting.report(folder))

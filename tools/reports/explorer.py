@@ -1,0 +1,81 @@
+"""The data behind the charts in which the reader picks a time, a road or a meter. explorer.js draws them."""
+
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from noir_sumo.controller.arrays import Floats
+from noir_sumo.networks.network import Road
+from noir_sumo.tools.reports.charts import FORECAST_LINES
+from noir_sumo.tools.reports.saved import SavedRun
+from noir_sumo.tools.scoring import TITLES
+
+MOST_NUMBERS = 1_500_000
+"""Of ρ, observed and predicted, which is about 5 MB. A longer run shows only every so many steps."""
+
+
+def stride(run: SavedRun) -> int:
+    tables = 1 + sum(len(models) for models in run.predictions.values())
+    return max(1, ceil(run.density.size * tables / MOST_NUMBERS))
+
+
+def explorer_data(run: SavedRun, first_road: int) -> dict[str, Any]:
+    every, roads = stride(run), run.network.roads
+    density = run.density[::every]
+    return {
+        "times": run.times_s[::every],
+        "busiest": int(density.sum(axis=1).argmax()),
+        "side": _side(roads),
+        "firstRoad": first_road,
+        "roads": [
+            {"id": road.id, "limit": round(limit, 1), "points": _points(road), "density": _short(density[:, index])}
+            for index, (road, limit) in enumerate(zip(roads, run.limits.tolist(), strict=True))
+        ],
+        "predictions": [
+            {"horizon": horizon_s, "models": [_predicted(run, horizon_s, name, every) for name in reversed(models)]}
+            for horizon_s, models in run.predictions.items()
+        ],
+        "meterTimes": [step.time_s for step in run.meters],
+        "meters": [
+            {"id": meter.id}
+            | {
+                column: _short(np.array([getattr(step, column)[k] for step in run.meters]))
+                for column in ("commanded", "released", "queue")
+            }
+            for k, meter in enumerate(run.network.meters)
+        ],
+    }
+
+
+def _predicted(run: SavedRun, horizon_s: float, model: str, every: int) -> dict[str, Any]:
+    """Placed at the time that each prediction is for."""
+    series, style = run.predictions[horizon_s][model], FORECAST_LINES[model]
+    made_s = list(series)[-round(horizon_s / run.settings.step_s) % every :: every]
+    values = np.array([series[time_s] for time_s in made_s]).reshape(len(made_s), len(run.limits))
+    return {
+        "name": TITLES[model],
+        "line": style,
+        "times": np.add(made_s, horizon_s),
+        "roads": list(map(_short, values.T)),
+    }
+
+
+def _short(values: Floats) -> list[float]:
+    """To one decimal, and whole numbers without it."""
+    return [int(value) if value.is_integer() else value for value in values.round(1).tolist()]
+
+
+def _side(roads: tuple[Road, ...]) -> int:
+    """1 where traffic keeps right, and -1 where it keeps left, by how the two ways of each street lie."""
+    by_ends = {(road.start, road.end): np.array(_points(road)) for road in roads}
+    votes = 0.0
+    for (start, end), points in by_ends.items():
+        if start != end and (back := by_ends.get((end, start))) is not None:
+            (x, y), (across_x, across_y) = points[-1] - points[0], back.mean(axis=0) - points.mean(axis=0)
+            votes += np.sign(x * across_y - y * across_x)
+    return -1 if votes < 0 else 1
+
+
+def _points(road: Road) -> list[list[float]]:
+    return [[round(float(value), 1) for value in point.split(",")[:2]] for point in road.shape.split()]

@@ -1,0 +1,56 @@
+"""A run folder, loaded for a report."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from noir_sumo.bridge.network_file import read_network
+from noir_sumo.bridge.summary import Summary, read_summary
+from noir_sumo.bridge.tables import MeterStep, read_density, read_meters, read_phases
+from noir_sumo.controller.arrays import Floats
+from noir_sumo.controller.monitor import density_limits
+from noir_sumo.controller.settings import Settings, parse_settings
+from noir_sumo.networks.network import Network
+from noir_sumo.tools.scoring import PREDICTIONS_FILE, Series, Validation, read_series, score
+
+
+@dataclass(frozen=True)
+class SavedRun:
+    summary: Summary
+    network: Network
+    settings: Settings
+    times_s: Floats
+    density: Floats
+    """(times, roads)"""
+    limits: Floats
+    """(roads,) ρmax."""
+    meters: list[MeterStep]
+    phases: list[tuple[float, int, int]]
+    validation: Validation | None
+    """None unless the run made predictions that can be scored."""
+    predictions: dict[float, dict[str, Series]]
+    """By horizon and then by model."""
+
+    @property
+    def name(self) -> str:
+        return Path(self.summary.scenario).name
+
+
+def load_run(folder: Path) -> SavedRun:
+    summary, network = read_summary(folder), read_network(folder)
+    settings, rows = parse_settings(summary.settings), dict(read_density(folder, network))
+    predictions = read_series(folder / PREDICTIONS_FILE, network)
+    validation = score(folder, network, settings.step_s) if predictions else None
+    return SavedRun(
+        summary=summary,
+        network=network,
+        settings=settings,
+        times_s=np.array(list(rows)),
+        density=np.array(list(rows.values())).reshape(len(rows), len(network.roads)),
+        limits=density_limits(network, settings),
+        meters=list(read_meters(folder, network)),
+        phases=list(read_phases(folder, network)),
+        validation=validation if validation and validation.horizons else None,
+        predictions=predictions,
+    )

@@ -1,0 +1,108 @@
+"""What a run's report says in words and tables."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from noir_sumo.bridge.summary import Summary
+from noir_sumo.controller.monitor import Verdict
+from noir_sumo.tools.reports.saved import SavedRun
+from noir_sumo.tools.scoring import NO_CHANGE, TITLES, Horizon
+
+_WORST_ROADS = 8
+_MARGIN_UNITS = ("vehicles", "vehicles", "phases", "s", "steps")
+
+
+@dataclass(frozen=True)
+class Specification:
+    name: str
+    meaning: str
+    verdict: Verdict
+    unit: str
+
+
+def answer(run: SavedRun) -> Iterator[str]:
+    summary = run.summary
+    if summary.delay_s is not None:
+        yield (
+            f"Under {summary.controller}, a vehicle lost {summary.delay_s:,.1f} s on average, the wait to enter "
+            f"included, and {summary.arrived:,} of {summary.vehicles:,} vehicles arrived."
+        )
+    elif summary.mean_total_density is not None:
+        yield f"Under {summary.controller}, the roads held {summary.mean_total_density:,.0f} vehicles on average."
+    if run.validation:
+        yield accuracy(run.validation.horizons[0])
+    judged = [found for found in specifications(run) if found.verdict.held is not None]
+    if broken := [found.name for found in judged if not found.verdict.held]:
+        yield f"Of the paper's specifications, {_listed(broken)} did not hold."
+    elif judged:
+        yield f"Every specification that applies held: {_listed([found.name for found in judged])}."
+
+
+def warnings(summary: Summary) -> Iterator[str]:
+    if summary.status != "finished":
+        when = "before it had recorded anything" if summary.end_s is None else f"at {summary.end_s:g} s"
+        yield f"This run did not finish. It stopped {when}: {summary.reason.rstrip('.')}."
+    for count, what in ((summary.teleports, "teleports"), (summary.collisions, "collisions")):
+        if count:
+            yield f"SUMO counted {what}: {count}."
+    if failures := summary.events.get("solver_failed"):
+        yield f"The solver failed in {len(failures)} of the decisions, first at {failures[0]:g} s. Safe ones were used."
+
+
+def key_figures(run: SavedRun) -> list[tuple[str, str]]:
+    summary, first = run.summary, run.validation and run.validation.horizons[0]
+    figures = [
+        (summary.delay_s, "{:,.1f} s", "delay for each vehicle"),
+        (summary.p99_delay_s, "{:,.0f} s", "99th percentile of delay"),
+        (summary.mean_total_density, "{:,.0f}", "vehicles on the roads, on average"),
+        (summary.peak_density, "{:,.0f}", "vehicles on one road, at most"),
+    ]
+    if first:
+        caption = f"vehicles a road: the error {first.horizon_s:g} s ahead"
+        figures.append((first.errors[best_known(first)].mae, "{:.2f}", caption))
+    return [(style.format(value), caption) for value, style, caption in figures if value is not None]
+
+
+def specifications(run: SavedRun) -> list[Specification]:
+    settings = run.settings
+    limit = "it has room for, standing" if settings.rho_max is None else f"{settings.rho_max:g}"
+    total = "a fixed total" if settings.u0 is None else f"{settings.u0:g} vehicles"
+    meanings = (
+        f"No road holds more vehicles than {limit}",
+        f"The meters release {total} in each step, give or take one a meter",
+        "A signal moves only to the next phase of its cycle",
+        f"A signal shows no phase for more than {settings.max_hold_steps * settings.step_s:g} s",
+        "Every move is in the action set: Φ3 and Φ4 together",
+    )
+    return [
+        Specification(f"Φ{number}", meaning, run.summary.specifications[f"phi{number}"], unit)
+        for number, (meaning, unit) in enumerate(zip(meanings, _MARGIN_UNITS, strict=True), 1)
+        if f"phi{number}" in run.summary.specifications
+    ]
+
+
+def best_known(horizon: Horizon) -> str:
+    """The refined model, where the run had it."""
+    return "mpc" if "mpc" in horizon.errors else "paper"
+
+
+def worst_roads(run: SavedRun) -> list[int]:
+    """By the error of the shortest prediction; without predictions, by how near they came to ρmax."""
+    if run.validation:
+        first = run.validation.horizons[0]
+        badness = list(first.mae_by_road[best_known(first)].values())
+    else:
+        badness = (run.density.max(axis=0) / run.limits).tolist()
+    return sorted(range(len(badness)), key=lambda road: -badness[road])[:_WORST_ROADS]
+
+
+def accuracy(horizon: Horizon) -> str:
+    name = best_known(horizon)
+    mae, naive = horizon.errors[name].mae, horizon.errors[NO_CHANGE].mae
+    text = f"The {TITLES[name].lower()} foresaw each road's count {horizon.horizon_s:g} s ahead"
+    text += f" with a mean error of {mae:.2f} vehicles, against {naive:.2f} for assuming that nothing changes"
+    return text + (f" and {horizon.errors['paper'].mae:.2f} for the paper's model." if name != "paper" else ".")
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
