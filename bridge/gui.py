@@ -7,16 +7,18 @@ import numpy as np
 from noir_sumo.bridge.forecasts import Prediction
 from noir_sumo.bridge.gui_view import DENSITY_KEY, DENSITY_SCHEME, ERROR_KEY, LABEL_KEY
 from noir_sumo.bridge.live import Live
+from noir_sumo.bridge.network_file import points
 from noir_sumo.bridge.pictures import VIEW, Camera
 from noir_sumo.bridge.plants import standing_releases
 from noir_sumo.bridge.pulse import AwaitingSumo
 from noir_sumo.controller.arrays import Floats
 from noir_sumo.controller.monitor import density_limits
 from noir_sumo.controller.protocol import Observation
-from noir_sumo.networks.network import Road
 
-_MARGIN = 0.08
-"""Room around the network, as a share of its size, for the labels and the legend."""
+_MARGIN = 0.06
+"""Room around the network, as a share of its size, for the labels."""
+_LEGEND = 0.12
+"""More room on the right, as a share of its width."""
 
 
 class Window:
@@ -49,10 +51,10 @@ class Window:
     def _frame(self) -> None:
         self._api.gui.setSchema(VIEW, DENSITY_SCHEME)
         low, high = np.array(self._api.simulation.getNetBoundary())
-        margin = _MARGIN * (high - low).max()
-        self._api.gui.setBoundary(VIEW, *(low - margin), *(high + margin))
+        margin, legend = _MARGIN * (high - low).max(), (_LEGEND * (high - low)[0], 0)
+        self._api.gui.setBoundary(VIEW, *(low - margin), *(high + margin + legend))
         for number, meter in enumerate(self._network.meters):
-            self._api.poi.add(_label_id(number), *_tail(meter.storage), (255, 255, 255, 1), "meter", layer=100)
+            self._api.poi.add(_label_id(number), *points(meter.storage)[0], (255, 255, 255, 1), "meter", layer=100)
 
     def _paint(self, key: str, values: Floats) -> None:
         values = values.round(2)
@@ -63,15 +65,10 @@ class Window:
     def _label_meters(self, queues: Floats) -> None:
         for number, (release, queue) in enumerate(zip(self._releases(), queues, strict=True)):
             rate = "open" if isinf(release) else f"{release * self._per_hour:.0f} veh/h"
-            if (label := f"{rate}, queue {queue:.0f}") != self._labels[number]:
+            if (label := f"{rate}\nqueue {queue:.0f}") != self._labels[number]:
                 self._api.poi.setParameter(_label_id(number), LABEL_KEY, label)
                 self._labels[number] = label
 
 
 def _label_id(number: int) -> str:
     return f"noir-sumo-meter-{number}"
-
-
-def _tail(road: Road) -> tuple[float, float]:
-    x, y, *_ = map(float, road.shape.split()[0].split(","))
-    return x, y

@@ -2,13 +2,16 @@
 
 from pathlib import Path
 
+import numpy as np
 from lxml import etree
 
+from noir_sumo.bridge.network_file import points
 from noir_sumo.networks.files import add_element, write_xml
+from noir_sumo.networks.network import Network
 from noir_sumo.networks.sumocfg import SumoConfig
 
 DENSITY_SCHEME, ERROR_SCHEME = "noir-sumo: density", "noir-sumo: prediction error"
-DENSITY_KEY, ERROR_KEY, LABEL_KEY = "density / limit", "predicted - observed", "label"
+DENSITY_KEY, ERROR_KEY, LABEL_KEY = "ρ / ρmax", "predicted - observed", "label"
 """Parameters of SUMO's edges and points. The first two are the captions of the legend too."""
 DENSITY_COLOURS = {0.0: "#fde725", 0.25: "#5ec962", 0.5: "#21918c", 0.75: "#3b528b", 1.0: "#440154"}
 """Viridis, darker for fuller, which survives colour blindness and grey print."""
@@ -19,14 +22,18 @@ WINDOW_SIZE = "1280,860"
 
 _VIEW_FILE = "view.xml"
 _BY_PARAMETER, _BY_PARAMETER_NAME = 31, "by param (numerical, streetwise)"
+_TRUE_WIDTH_UP_TO_M, _MOST_WIDENING = 1000.0, 4.0
+"""In a larger network the lanes are drawn wider, or they would be too thin to show a colour."""
 _NO_DATA_COLOUR = "#b4b4b4"
 
 
-def gui_options(config: SumoConfig, folder: Path) -> dict[str, str]:
+def gui_options(config: SumoConfig, network: Network, folder: Path) -> dict[str, str]:
     """Write our view into the folder. It comes after the scenario's own, whose backgrounds therefore stay."""
     root = etree.Element("viewsettings")
-    _add_scheme(root, ERROR_SCHEME, ERROR_KEY, ERROR_COLOURS)
-    _add_scheme(root, DENSITY_SCHEME, DENSITY_KEY, DENSITY_COLOURS)
+    extent_m = np.ptp([point for road in network.edges for point in points(road)], axis=0).max()
+    widening = round(float(np.clip(extent_m / _TRUE_WIDTH_UP_TO_M, 1, _MOST_WIDENING)), 1)
+    _add_scheme(root, ERROR_SCHEME, ERROR_KEY, ERROR_COLOURS, widening)
+    _add_scheme(root, DENSITY_SCHEME, DENSITY_KEY, DENSITY_COLOURS, widening)
     delay = config.options["delay"] if "delay" in config.overridden else str(DELAY_MS)
     add_element(root, "delay", {"value": delay})
     folder.mkdir(exist_ok=True)
@@ -42,13 +49,19 @@ def gui_options(config: SumoConfig, folder: Path) -> dict[str, str]:
     }
 
 
-def _add_scheme(root: etree._Element, name: str, key: str, colours: dict[float, str]) -> None:
+def _add_scheme(root: etree._Element, name: str, key: str, colours: dict[float, str], widening: float) -> None:
     scheme = add_element(root, "scheme", {"name": name})
     add_element(scheme, "background", {"backgroundColor": "white"})
     edges = add_element(
         scheme,
         "edges",
-        {"laneEdgeMode": _BY_PARAMETER, "edgeParam": key, "widthExaggeration": 1, "minSize": 0, "hideConnectors": 1},
+        {
+            "laneEdgeMode": _BY_PARAMETER,
+            "edgeParam": key,
+            "widthExaggeration": widening,
+            "minSize": 0,
+            "hideConnectors": 1,
+        },
     )
     scale = add_element(edges, "colorScheme", {"name": _BY_PARAMETER_NAME, "interpolated": 1})
     for threshold, colour in colours.items():

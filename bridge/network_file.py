@@ -11,7 +11,7 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.files import read_json
-from noir_sumo.networks.network import Network
+from noir_sumo.networks.network import Network, Road
 
 FORMAT_VERSION = 1
 NETWORK_FILE = "network.json"
@@ -34,6 +34,11 @@ def read_network(folder: Path) -> Network:
     except (ValueError, TypeError, AttributeError) as error:
         raise InputError(f"{path}: this is no network of a run: {error}.") from None
     return network
+
+
+def points(road: Road) -> list[list[float]]:
+    """Its shape, as pairs of x and y in metres."""
+    return [[round(float(value), 1) for value in point.split(",")[:2]] for point in road.shape.split()]
 
 
 def _plain(value: Any) -> Any:

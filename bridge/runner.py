@@ -34,11 +34,6 @@ Progress = Callable[[float], None]
 """Told the share of the run that is done."""
 
 
-def part_of(progress: Progress | None, number: int, count: int) -> Progress | None:
-    """The progress of one of several runs, told as a share of them all."""
-    return None if progress is None else lambda share: progress((number + share) / count)
-
-
 def run_job(
     job: Job,
     folder: Path,
@@ -140,7 +135,7 @@ class _Run:
         if prepared.job.gui:
             from noir_sumo.bridge.gui_view import gui_options
 
-            extra = gui_options(prepared.config, folder)
+            extra = gui_options(prepared.config, prepared.network, folder)
         programs = prepared.choice.entry.sumo_programs
         return stage(prepared.config, prepared.network, folder, seed=prepared.job.seed, programs=programs, extra=extra)
 

@@ -14,7 +14,7 @@ from noir_sumo.bridge.learned import COUNTS_FILE, Identity, Learned, load_calibr
 from noir_sumo.bridge.live import Live
 from noir_sumo.bridge.models import MODELS, Counts, models_on
 from noir_sumo.bridge.network_file import read_network
-from noir_sumo.bridge.runner import Progress, part_of, run_job
+from noir_sumo.bridge.runner import Progress, run_job
 from noir_sumo.bridge.summary import SUMMARY_FILE, Summary, read_summary
 from noir_sumo.bridge.tables import read_density
 from noir_sumo.controller.protocol import Observation
@@ -49,7 +49,7 @@ def calibrate(
     refuse(_run_problems(found))
     total: dict[str, Counts] = {}
     for number, run in enumerate(found):
-        for name, counts in _counts(run, part_of(progress, number, len(found))).items():
+        for name, counts in _counts(run, _part_of(progress, number, len(found))).items():
             total[name] = {key: values + total.get(name, {}).get(key, 0.0) for key, values in counts.items()}
     network, settings = found[0].network, parse_settings(found[0].summary.settings)
     learned = Learned(found[0].summary.scenario, Identity.of(network), settings.step_s, total)
@@ -62,6 +62,10 @@ def calibrate(
         estimates={name: model.estimates() for name, model in models.items()},
     )
     return path
+
+
+def _part_of(progress: Progress | None, number: int, count: int) -> Progress | None:
+    return None if progress is None else lambda share: progress((number + share) / count)
 
 
 def _path_problems(folders: Sequence[Path], path: Path, *, force: bool) -> Iterator[str]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from noir_sumo.bridge.network_file import points
 from noir_sumo.controller.arrays import Floats
 from noir_sumo.networks.network import Road
 from noir_sumo.tools.reports.charts import FORECAST_LINES
@@ -29,7 +30,7 @@ def explorer_data(run: SavedRun, first_road: int) -> dict[str, Any]:
         "side": _side(roads),
         "firstRoad": first_road,
         "roads": [
-            {"id": road.id, "limit": round(limit, 1), "points": _points(road), "density": _short(density[:, index])}
+            {"id": road.id, "limit": round(limit, 1), "points": points(road), "density": _short(density[:, index])}
             for index, (road, limit) in enumerate(zip(roads, run.limits.tolist(), strict=True))
         ],
         "predictions": [
@@ -68,14 +69,10 @@ def _short(values: Floats) -> list[float]:
 
 def _side(roads: tuple[Road, ...]) -> int:
     """1 where traffic keeps right, and -1 where it keeps left, by how the two ways of each street lie."""
-    by_ends = {(road.start, road.end): np.array(_points(road)) for road in roads}
+    by_ends = {(road.start, road.end): np.array(points(road)) for road in roads}
     votes = 0.0
-    for (start, end), points in by_ends.items():
+    for (start, end), ahead in by_ends.items():
         if start != end and (back := by_ends.get((end, start))) is not None:
-            (x, y), (across_x, across_y) = points[-1] - points[0], back.mean(axis=0) - points.mean(axis=0)
+            (x, y), (across_x, across_y) = ahead[-1] - ahead[0], back.mean(axis=0) - ahead.mean(axis=0)
             votes += np.sign(x * across_y - y * across_x)
     return -1 if votes < 0 else 1
-
-
-def _points(road: Road) -> list[list[float]]:
-    return [[round(float(value), 1) for value in point.split(",")[:2]] for point in road.shape.split()]
