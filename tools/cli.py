@@ -20,11 +20,15 @@ for commands in (runs, networks, batch, doctor):
     app.add_typer(commands.app)
 
 
+def _needs_supervisor(arguments: list[str]) -> bool:
+    """A program that calls `main` with arguments of its own making keeps its process, which is not ours to fork."""
+    return bool(arguments) and arguments[0] in runs.SIMULATING and sys.orig_argv[-len(arguments) :] == arguments
+
+
 def main() -> None:
     """Exit status: 0 done, 1 the run failed, 2 bad input, 130 interrupted."""
-    simulates = sys.argv[1:2] in ([name] for name in runs.SIMULATING)
     try:
-        with supervised() if simulates else nullcontext():
+        with supervised() if _needs_supervisor(sys.argv[1:]) else nullcontext():
             app()
     except KeyboardInterrupt:
         sys.exit(130)
