@@ -52,8 +52,8 @@ class SafetyLayer:
             routes, current = self._routes[index], int(self.phases[index])
             target = routes.first_move(current, int(wanted[index]))
             ticks_left = {at: (self.max_wait_s[index] - s) / self.tick_s for at, s in waits.get(index, {}).items()}
-            if ticks_left and not routes.is_in_time(current, target, ticks_left):
-                asked, target = target, routes.most_urgent(current, ticks_left)
+            if ticks_left:
+                asked, target = target, routes.in_time(current, target, ticks_left)
                 self.overrides += target not in (asked, current)
             if target != current:
                 self._change(index, self.signals[index].phases[current].state, target)
@@ -80,14 +80,28 @@ class _Routes:
         timings = signal.timings
         slowest_s = max(max(t.clearance_s, t.red_amber_s) for t in timings) + max(t.green_s for t in timings)
         self.longest_ticks = (len(signal.phases) + 1) * (slowest_s / tick_s + 2)
+        self._kept: list[int] = []
         self._paths: dict[int, dict[int, list[int]]] = {}
 
     def first_move(self, current: int, goal: int) -> int:
         return self._path(current, goal)[0] if goal != current else current
 
-    def is_in_time(self, current: int, target: int, ticks_left: Mapping[int, float]) -> bool:
-        """True if all who wait can still be served in time after moving to `target`, or holding for a tick."""
-        waiting, elapsed = self._unserved(ticks_left, current), 0
+    def in_time(self, current: int, asked: int, ticks_left: Mapping[int, float]) -> int:
+        """The move asked for, if all who wait can still be served in time after it. Otherwise one that serves them.
+
+        The last plan that was in time is kept, since a fresh one can be worse once someone has come or gone.
+        """
+        plan = self._plan(current, asked, ticks_left)
+        if plan is None:
+            urgent = self.most_urgent(current, ticks_left)
+            kept = self._kept[1:] if self._kept[:1] == [current] and self._unserved(ticks_left, current) else []
+            plan = self._plan(current, urgent, ticks_left) or kept or [urgent]
+        self._kept = plan
+        return plan[0]
+
+    def _plan(self, current: int, target: int, ticks_left: Mapping[int, float]) -> list[int] | None:
+        """The phases that serve all who wait, from a move to `target` or a tick's hold on. None if that is too late."""
+        waiting, elapsed, plan = self._unserved(ticks_left, current), 0, []
         while waiting:
             if target == current:
                 shows, elapsed = elapsed, elapsed + 1
@@ -95,10 +109,11 @@ class _Routes:
                 change = transition(self.signal, current, target, self.tick_s)
                 shows, elapsed = elapsed + len(change.states), elapsed + change.ticks
             if shows > min(waiting.values()):
-                return False
+                return None
+            plan.append(target)
             current, waiting = target, self._unserved(waiting, target)
             target = self.most_urgent(current, waiting)
-        return True
+        return plan or [target]
 
     def most_urgent(self, current: int, ticks_left: Mapping[int, float]) -> int:
         """The first move towards a green for whoever has the least time left."""

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from noir_sumo.controller.arrays import Floats, Ints, floats, ints
+from noir_sumo.controller.arrays import Floats, Ints, ints
 from noir_sumo.controller.inflow import EXCESS_PENALTY, InflowProblem, SolverError, solve_inflow
 from noir_sumo.controller.markov import MarkovModel, Movements
+from noir_sumo.controller.monitor import density_limits
 from noir_sumo.controller.protocol import Action, Observation
 from noir_sumo.controller.releases import meter_capacity, with_total
 from noir_sumo.controller.rho import choose_phases
@@ -15,11 +16,6 @@ from noir_sumo.networks.network import Network
 RELEASE_REWARD = EXCESS_PENALTY / 2
 """Without Φ2, Σρ² alone would shut every meter. With this reward they release all that Φ1 allows."""
 _TOLERANCE_VEHICLES = 1e-3
-
-
-def density_limits(network: Network, settings: Settings) -> Floats:
-    """(roads,) ρmax."""
-    return floats(settings.rho_max or road.capacity for road in network.roads)
 
 
 class Paper:

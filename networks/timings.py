@@ -15,9 +15,9 @@ _COLOURS = {"G": "green", "g": "green", "y": "yellow", "Y": "yellow", "u": "red-
 
 
 def find_timings(steps: Sequence[Step], phases: Sequence[Phase]) -> tuple[Timing, ...]:
-    """One timing for each position. Where `next` gives a second order, the more careful value holds."""
+    """One timing for each position. Where `next` gives other orders, the more careful value holds."""
     main = {phase.state for phase in phases}
-    cycles = [_Cycle(order, main) for order in dict.fromkeys((tuple(steps), _as_run(steps)))]
+    cycles = [_Cycle(order, main) for order in dict.fromkeys((tuple(steps), *_loops(steps)))]
     columns = ["".join(column) for column in zip(*(step.state for step in steps), strict=True)]
     found: dict[str, Timing] = {}
     for position, column in enumerate(columns):
@@ -27,12 +27,18 @@ def find_timings(steps: Sequence[Step], phases: Sequence[Phase]) -> tuple[Timing
     return tuple(found[column] for column in columns)
 
 
-def _as_run(steps: Sequence[Step]) -> tuple[Step, ...]:
-    """The loop that the program settles into when it takes the first of each `next`."""
-    path = [0]
-    while (onward := successors(steps, path[-1])[0]) not in path:
-        path.append(onward)
-    return tuple(steps[index] for index in path[path.index(onward) :])
+def _loops(steps: Sequence[Step]) -> Iterator[tuple[Step, ...]]:
+    """For each move that `next` allows, the shortest loop of the program that makes it."""
+    for last, step in enumerate(steps):
+        for first in step.following:
+            paths = {first: (steps[first],)}
+            for index in (frontier := [first]):
+                for onward in successors(steps, index):
+                    if onward not in paths:
+                        paths[onward] = (*paths[index], steps[onward])
+                        frontier.append(onward)
+            if last in paths and last != first:
+                yield paths[last]
 
 
 class _Cycle:
@@ -55,6 +61,10 @@ class _Cycle:
             clearance_s=max(yellow_s, min(self._clearances(position, yellow_s), default=0.0)),
             red_amber_s=min((seconds for colour, seconds in spans if colour == "red-amber"), default=0.0),
         )
+
+    def _is_passing(self, step: Step) -> bool:
+        """True for a step that only leads on: lights change in it, or it is too short to be a green of its own."""
+        return not is_steady(step.state) or (step.state not in self.main and step.duration_s < MIN_GREEN_S)
 
     def _spans(self, position: int) -> list[tuple[str, float]]:
         """The light's colours round the cycle, each with its seconds."""
@@ -81,7 +91,7 @@ class _Cycle:
             if any(step.state[position] in GREEN for step in gap) and len(gap) < count:
                 continue  # it is green again before any rival is
             if yellow_s:
-                changing_s = _seconds(takewhile(lambda step: not is_steady(step.state), gap))
+                changing_s = _seconds(takewhile(self._is_passing, gap))
                 yield max(changing_s, min(_seconds(iter(gap)), yellow_s + self.all_red_s))
             else:
                 yield _seconds(takewhile(lambda step: step.state not in self.main, gap))
