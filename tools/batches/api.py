@@ -12,7 +12,7 @@ from noir_sumo.networks.files import read_toml
 from noir_sumo.tools.batches import experiment_file, results, tables
 from noir_sumo.tools.batches.cluster import connect, run_on_cluster
 from noir_sumo.tools.batches.comparison import Comparison, compare
-from noir_sumo.tools.batches.experiment import Experiment, experiment_problems, spell_out
+from noir_sumo.tools.batches.experiment import Experiment, controller_name, experiment_problems, spell_out
 from noir_sumo.tools.batches.experiment_file import ExperimentFile, is_experiment, parse_experiment_file
 from noir_sumo.tools.batches.local import run_here, usable_cores
 from noir_sumo.tools.batches.order import versions
@@ -99,11 +99,21 @@ def _read(scenarios: Sequence[str | Path], keys: Mapping[str, object]) -> tuple[
         if path.suffix.lower() == ".toml" and is_experiment(data := read_toml(path)):
             if len(scenarios) > 1:
                 raise InputError(f"{path} is an experiment, which names its own scenarios. Give it alone.")
-            return parse_experiment_file(data | dict(keys), path), path
+            return _overridden(data, keys, path), path
     if not (scenarios and "controllers" in keys and "seeds" in keys):
         raise InputError("Name an experiment file, or scenarios with both --controllers A,B and --seeds 1-10.")
     data = {"format_version": experiment_file.FORMAT_VERSION, "scenarios": list(map(str, scenarios)), **keys}
     return parse_experiment_file(data, "the batch"), None
+
+
+def _overridden(data: Mapping[str, object], keys: Mapping[str, object], path: Path) -> ExperimentFile:
+    """A controller that is named by its label in the file stays as the file describes it."""
+    file = parse_experiment_file({**data, **keys}, path)
+    if "controllers" not in keys or "controllers" not in data:
+        return file
+    own = parse_experiment_file({**data, **keys, "controllers": data["controllers"]}, path).controllers
+    chosen = ([e for e in own if controller_name(e) == named.controller] or [named] for named in file.controllers)
+    return file.model_copy(update={"controllers": [entry for entries in chosen for entry in entries]})
 
 
 def _worker_problems(jobs: int | None, scheduler: str | None) -> list[str]:

@@ -4,15 +4,17 @@ import json
 import os
 import signal
 import sys
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from threading import Thread
 
+from noir_sumo.bridge.pulse import PULSE
+from noir_sumo.bridge.supervisor import supervised
 from noir_sumo.networks.errors import NoirSumoError
 from noir_sumo.tools.batches.order import Order, Outcome
 
 ORDER_FILE, OUTCOME_FILE = "order.json", "account.json"
-_PR_SET_PDEATHSIG = 1
 
 
 def main(scratch: Path, folder: Path) -> None:
@@ -20,7 +22,8 @@ def main(scratch: Path, folder: Path) -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a parent in the background hands it down ignored
     order = Order(**json.loads((scratch / ORDER_FILE).read_bytes()))
     try:
-        outcome = Outcome("finished", _run(order, folder))
+        with supervised():
+            outcome = Outcome("finished", _run(order, folder))
     except KeyboardInterrupt:
         outcome = Outcome("interrupted", "it was interrupted")
     except (NoirSumoError, OSError) as error:
@@ -29,19 +32,16 @@ def main(scratch: Path, folder: Path) -> None:
 
 
 def _run(order: Order, folder: Path) -> str:
-    from noir_sumo.tools import run
+    """Returns why the run ended. A validation gets no report of its own, which would weigh megabytes."""
+    from noir_sumo.bridge.runner import run_job
+    from noir_sumo.bridge.summary import read_summary
 
-    summary = run(
-        order.scenario,
-        out=folder,
-        controller=order.controller,
-        seed=order.seed,
-        end_s=order.end_s,
-        backend=order.backend,
-        settings=order.settings,
-        sumo_options=order.sumo_options,
-    )
-    return summary.reason
+    if not order.validates:
+        return run_job(order.job(), folder).reason
+    from noir_sumo.tools.validation import validate_job
+
+    validate_job(order.job(), folder)
+    return read_summary(folder).reason
 
 
 def _end_with_parent() -> None:
@@ -49,6 +49,9 @@ def _end_with_parent() -> None:
 
     def wait() -> None:
         os.read(0, 1)
+        if PULSE.sumo_pid:
+            with suppress(ProcessLookupError):
+                os.kill(PULSE.sumo_pid, signal.SIGKILL)
         os.killpg(0, signal.SIGKILL)
 
     Thread(target=wait, daemon=True).start()

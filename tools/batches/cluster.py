@@ -54,16 +54,20 @@ def run_on_cluster(runs: Sequence[PlannedRun], home: Path, store: Store, tally: 
             tally.running(_running(client, pending))
         else:
             run = pending.pop(future.key)
-            tally.ended(run, store.record(run, _collected(future, store.emptied(run))))
+            outcome = _collected(future, store.emptied(run))
+            store.record(run, outcome)
+            tally.ended(run, outcome)
             future.release()
 
 
 def _submitted(runs: Sequence[PlannedRun], home: Path, client: Any) -> Iterator[tuple[PlannedRun, Any]]:
     """Each input is a task, not scattered data, so that the scheduler can make it again when a worker dies."""
-    inputs = {file.path for run in runs for file in run.inputs}
+    inputs = {file.path: file for run in runs for file in run.inputs}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         sent = {path: client.submit(bytes, packed_input(path, inputs), key=f"input-{uuid4().hex}") for path in inputs}
+    if changed := next((file for file in inputs.values() if file.has_changed()), None):
+        raise RunError(f"{changed.path} changed while it was being sent. Run the command again.")
     own_versions = versions()
     for run in runs:
         files = {str(file.path): sent[file.path] for file in run.inputs}

@@ -19,7 +19,7 @@ from noir_sumo.tools.batches.experiment_file import (
     Requirement,
     ScenarioEntry,
 )
-from noir_sumo.tools.batches.metrics import METRICS, VALIDATION_METRICS
+from noir_sumo.tools.batches.metrics import METRICS, VALIDATION_METRIC
 from noir_sumo.tools.batches.order import Order
 
 SCALE = "scale"
@@ -95,7 +95,7 @@ def _cells(file: ExperimentFile, scenario_folder: Path | None) -> Iterator[Cell]
     for entry, name in zip(file.scenarios, _scenario_names(file.scenarios), strict=True):
         for scenario in _labels(name, file.sweep | entry.sweep):
             for rival in (rival for rival in file.controllers if scenario.is_among(rival.scenarios)):
-                for controller in _labels(rival.label or _controller_name(rival), rival.sweep):
+                for controller in _labels(controller_name(rival), rival.sweep):
                     settings = file.settings | entry.settings | dict(scenario.point)
                     scale = (f"--{SCALE}", settings.pop(SCALE)) if SCALE in scenario.point else ()
                     order = Order(
@@ -141,8 +141,8 @@ def _scenario_names(entries: Sequence[ScenarioEntry]) -> list[str]:
     return [entry.label or names[entry.scenario] for entry in entries]
 
 
-def _controller_name(entry: ControllerEntry) -> str:
-    return str(Label(entry.controller, _texts(entry.settings)))
+def controller_name(entry: ControllerEntry) -> str:
+    return entry.label or str(Label(entry.controller, _texts(entry.settings)))
 
 
 def _spelt_out(requirement: Requirement, cells: Sequence[Cell]) -> Requirement:
@@ -202,9 +202,10 @@ def _shape_problems(requirement: Requirement, validates: bool) -> Iterator[str]:
         yield "'holds' goes with no metric or bound. Write two requirements."
     elif not requirement.holds and not (metric and is_bounded):
         yield "give either 'holds', or a 'metric' with 'at_most' or 'at_least'."
-    elif metric in VALIDATION_METRICS and not validates:
-        yield f"{metric} is measured only with validate = true."
-    elif metric and metric not in (known := (*METRICS, *VALIDATION_METRICS)):
+    elif metric and VALIDATION_METRIC.fullmatch(metric):
+        yield from [] if validates else [f"{metric} is measured only with validate = true."]
+    elif metric and metric not in METRICS:
+        known = [*METRICS, "mae_mpc_30s"]
         yield f"unknown metric '{metric}'.{suggestion(metric, known) or ' Known: ' + ', '.join(known) + '.'}"
 
 

@@ -10,7 +10,7 @@ from noir_sumo.bridge.job import Prepared
 from noir_sumo.networks import limits
 from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.sumocfg import read_config
-from noir_sumo.networks.xml_syntax import parse_xml, utf8_pieces
+from noir_sumo.networks.xml_syntax import parse_stream, utf8_pieces
 
 _MAY_NAME_FILES = ("net-file", "route-files", "additional-files")
 _READS_ITS_FILE = ("rerouter", "variableSpeedSign", "calibrator")
@@ -35,7 +35,7 @@ class InputFinder:
 
     def __init__(self) -> None:
         self._files: dict[Path, InputFile] = {}
-        self._named: dict[Path, tuple[list[Path], list[Path]]] = {}
+        self._named: dict[Path, _Names] = {}
 
     def find(self, prepared: Prepared, scratch: Path, declared: Iterable[str]) -> tuple[InputFile, ...]:
         """In an order that does not depend on where the files are. What was built in `scratch` is no input."""
@@ -63,28 +63,30 @@ class InputFinder:
         """`read_config` has refused files that include themselves."""
         for path in paths:
             if path not in self._named:
-                self._named[path] = parse_xml(utf8_pieces(path, limits.STREAMED_BYTES), path, target=_Names(path))
+                self._named[path] = _Names(path.parent)
+                parse_stream(utf8_pieces(path, limits.STREAMED_BYTES), path, self._named[path])
             yield path
-            xml_files, edge_lists = self._named[path]
-            yield from self._reached(xml_files)
-            yield from edge_lists
+            yield from self._reached(self._named[path].xml_files)
+            yield from self._named[path].edge_lists
 
 
 class _Names:
-    """A parser's target that collects the files that a file has SUMO read: XML files, and lists of edges."""
+    """A parser's target that collects the files that a file has SUMO read."""
 
-    def __init__(self, path: Path) -> None:
-        self._folder = path.parent
-        self._named: tuple[list[Path], list[Path]] = [], []
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.xml_files: list[Path] = []
+        self.edge_lists: list[Path] = []
 
     def start(self, tag: str, attributes: Mapping[str, str]) -> None:
         kind = tag.rpartition("}")[2]
         attribute = "href" if kind == "include" else "file" if kind in _READS_ITS_FILE else "edgesFile"
         if name := attributes.get(attribute):
-            self._named[attribute == "edgesFile"].append(self._folder / name.replace("&#38;", "&"))
+            files = self.edge_lists if attribute == "edgesFile" else self.xml_files
+            files.append(self._folder / name.replace("&#38;", "&"))
 
-    def close(self) -> tuple[list[Path], list[Path]]:
-        return self._named
+    def close(self) -> None:
+        pass
 
 
 def _stamp(path: Path) -> tuple[int, int]:

@@ -18,8 +18,8 @@ from noir_sumo.tools.batches.order import Order, Outcome
 
 LOG_FILE = "output.log"
 _POLL_S = 0.1
-_GRACE_S = 5.0
-"""How long a run that is told to stop gets to save what it has."""
+_GRACE_S = 12.0
+"""How long a run that is told to stop gets to save what it has. Its supervisor gives up on SUMO sooner."""
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 """A job is one core. Libraries that each took every core would only be in each other's way."""
 

@@ -48,4 +48,7 @@ def _attend(run: PlannedRun, home: Path, store: Store, called_off: Event) -> Out
             is_called_off=called_off.is_set,
             inherited=[store.lock],
         )
-    return store.record(run, outcome)
+    if changed := next((file for file in run.inputs if file.has_changed()), None):
+        outcome = Outcome("failed", f"{changed.path} changed while the batch ran")
+    store.record(run, outcome)
+    return outcome

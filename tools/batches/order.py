@@ -3,7 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
-from typing import Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from noir_sumo.bridge.job import Job
 
 Status = Literal["finished", "failed", "interrupted", "missing"]
 """A run is missing until its end has been recorded."""
@@ -23,6 +27,20 @@ class Order:
     model: str | None
     validates: bool
     time_limit_s: float | None
+
+    def job(self) -> "Job":
+        from noir_sumo.bridge.job import Job  # heavy, so a run's process loads it only after its fork
+
+        return Job(
+            scenario=self.scenario,
+            controller=self.controller,
+            seed=self.seed,
+            end_s=self.end_s,
+            backend=self.backend,
+            settings=self.settings,
+            sumo_options=tuple(self.sumo_options),
+            model=Path(self.model) if self.model else None,
+        )
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from os import environ
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from noir_sumo.bridge.job import Job, Prepared, prepare
+from noir_sumo.bridge.job import Prepared, prepare
 from noir_sumo.bridge.process import logged_errors
 from noir_sumo.networks.binaries import binary, sumo_variables
 from noir_sumo.networks.errors import InputError, refuse
@@ -55,21 +55,11 @@ def plan_runs(experiment: Experiment, other_problems: Sequence[str]) -> list[Pla
 
 
 def _check(cell: Cell, finder: InputFinder) -> tuple[tuple[InputFile, ...], str]:
-    order = cell.order
-    job = Job(
-        scenario=order.scenario,
-        controller=order.controller,
-        seed=order.seed,
-        end_s=order.end_s,
-        backend=order.backend,
-        settings=order.settings,
-        sumo_options=order.sumo_options,
-    )
     with TemporaryDirectory() as scratch:
-        prepared = prepare(job, Path(scratch))
+        prepared = prepare(cell.order.job(), Path(scratch))
         refuse(_option_problems(prepared))
         inputs = finder.find(prepared, Path(scratch), cell.files)
-    return inputs, _identity(order, prepared, inputs)
+    return inputs, _identity(cell.order, prepared, inputs)
 
 
 def _option_problems(prepared: Prepared) -> Iterator[str]:

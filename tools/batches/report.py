@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from noir_sumo.tools.batches.comparison import Comparison, Estimate, compare, mean_of
-from noir_sumo.tools.batches.metrics import METRICS, SPECIFICATIONS, VALIDATION_METRICS
+from noir_sumo.tools.batches.metrics import METRICS, SPECIFICATIONS, titles
 from noir_sumo.tools.batches.results import BatchRun, Manifest, by_cell, read_manifest, read_runs
 from noir_sumo.tools.batches.tables import METHOD, mean_text, readable
 from noir_sumo.tools.batches.verdicts import misses, verdicts
@@ -113,7 +113,7 @@ def _details(cells: Mapping[str, Sequence[BatchRun]]) -> list[list[str]]:
     """A header of controllers, then a row for each metric and each specification that has a value."""
     rows = [
         [title, *(mean_text(value) if (value := mean_of(runs, metric)) else "" for runs in cells.values())]
-        for metric, title in (METRICS | VALIDATION_METRICS).items()
+        for metric, title in titles(run.metrics for runs in cells.values() for run in runs).items()
     ]
     rows += [[f"Φ{name[-1]} held in", *(_held(runs, name) for runs in cells.values())] for name in SPECIFICATIONS]
     return [["", *cells], *(row for row in rows if any(row[1:]))]

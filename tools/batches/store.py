@@ -64,13 +64,10 @@ class Store:
         folder.mkdir(parents=True)
         return folder
 
-    def record(self, run: PlannedRun, outcome: Outcome) -> Outcome:
+    def record(self, run: PlannedRun, outcome: Outcome) -> None:
         """The last thing written into a run's folder. Until then, nothing in it counts."""
-        if changed := next((file for file in run.inputs if file.has_changed()), None):
-            outcome = Outcome("failed", f"{changed.path} changed while the batch ran")
         record = {"format_version": FORMAT_VERSION, **asdict(outcome)}
         self.write(self.folder_of(run) / RECORD_FILE, json.dumps(record, indent=2) + "\n")
-        return outcome
 
     def write(self, path: Path, text: str) -> None:
         """All at once or not at all."""

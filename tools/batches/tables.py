@@ -7,7 +7,7 @@ from io import StringIO
 from pathlib import Path
 
 from noir_sumo.tools.batches.comparison import Comparison, Estimate, compare
-from noir_sumo.tools.batches.metrics import METRICS, SPECIFICATIONS, VALIDATION_METRICS
+from noir_sumo.tools.batches.metrics import METRICS, SPECIFICATIONS, titles
 from noir_sumo.tools.batches.results import BatchRun
 
 METHOD = (
@@ -34,7 +34,7 @@ _LATEX = {character: "\\" + character for character in "#$%&_{}"} | {
 
 def runs_csv(runs: Sequence[BatchRun], folder: Path) -> str:
     swept = list(dict.fromkeys(key for run in runs for key in run.sweep))
-    metrics = _metrics(runs)
+    metrics = titles(run.metrics for run in runs)
     rows = (
         [
             *(_text(run.scenario), _text(run.controller), run.seed, run.status),
@@ -59,14 +59,10 @@ def comparison_csv(runs: Sequence[BatchRun], baseline: str) -> str:
             *(_text(row.baseline), *_interval(row.difference), row.difference_percent),
             row.difference.p_value if row.difference else None,
         ]
-        for metric in _metrics(runs)
+        for metric in titles(run.metrics for run in runs)
         for row in compare(runs, metric, baseline)
     )
     return _csv(header, rows)
-
-
-def _metrics(runs: Sequence[BatchRun]) -> list[str]:
-    return [*METRICS, *(metric for metric in VALIDATION_METRICS if any(metric in run.metrics for run in runs))]
 
 
 def _interval(value: Estimate | None) -> tuple[float | None, float | None, float | None]:

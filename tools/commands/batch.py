@@ -41,10 +41,11 @@ def batch(
     scheduler: Scheduler = None,
 ) -> None:
     """Compare controllers over scenarios and seeds. Run it again to resume."""
+    from noir_sumo.bridge.pulse import INTERRUPTS
     from noir_sumo.tools.batches import api, display
 
     scenarios = list(takewhile(lambda word: not word.startswith(("-", "+")), words))
-    with display.progress_display() as progress:
+    with INTERRUPTS.handled(), display.progress_display() as progress:
         result = api.batch(
             *scenarios,
             out=out,
