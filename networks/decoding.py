@@ -43,7 +43,7 @@ def decode(data: bytes, path: Path) -> str:
     is_partly_utf8 = not data.decode("utf-8", "ignore").isascii()
     if is_partly_utf8 or re.search(_NOT_WESTERN, text):
         raise UnknownEncodingError(
-            f"{path}: line {line}: '{word.decode('utf-8', 'backslashreplace')}' is not UTF-8, and the file's encoding "
+            f"{path}: line {line}: '{word.decode('ascii', 'backslashreplace')}' is not UTF-8, and the file's encoding "
             "cannot be told from its bytes. Save it as UTF-8 (in Excel: CSV UTF-8)."
         )
     warn(

@@ -192,6 +192,8 @@ def _problems(config: SumoConfig) -> Iterator[str]:
             is_list = ";" in path.name or ".xml " in path.name
             hint = " SUMO separates files with commas." if is_list else nearby_file(path)
             yield f"{option} names {path}, which does not exist.{hint}"
+    for folder in {path.parent for paths in config.inputs.values() for path in paths if "," in str(path.parent)}:
+        yield f"SUMO cannot be given files in {folder}, because that path holds a comma. Rename or move the folder."
     yield from filter(None, map(option_problem, (*config.inputs, *config.outputs, *config.options)))
     if config.is_set("mesosim"):
         yield "mesoscopic mode has no lanes to count and ignores signals. Add: -- --mesosim false"

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from noir_sumo.networks import limits
-from noir_sumo.networks.errors import InputError
+from noir_sumo.networks.errors import InputError, warn
 
 _STRING = r""" "(?:[^"\\\n]|\\.)*+" | '[^'\n]*+' """
 _LONG_KEY = re.compile(rf"(?: \. [ \t]*+ (?: [\w-]++ | {_STRING} ) [ \t]*+ ){{{limits.NESTING}}}", re.VERBOSE)
@@ -41,13 +41,16 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
     except ValueError:
         mended = _MENDABLE.sub(_mend, text)
     try:
-        return tomllib.loads(mended)
+        table = tomllib.loads(mended)
     except ValueError as error:
         raise InputError(f"{path}: not valid TOML: {error}.{_advice(str(error), text)}") from None
+    if comma := next((found for found in _MENDABLE.finditer(text) if found["whole"]), None):
+        warn(f"{path}: '{comma[0]}' was read as '{_mend(comma)}'. TOML has decimal points, and lists in [ ].")
+    return table
 
 
 def _mend(found: re.Match[str]) -> str:
-    """Outside strings and comments, an unusual space and a decimal comma can each mean only one thing."""
+    """Outside strings and comments, an unusual space stands for a plain one, and a comma in a number for a point."""
     if found["whole"]:
         return f"= {found['whole'][1:].strip()}.{found['fraction']}"
     return " " if found["space"] else found[0]

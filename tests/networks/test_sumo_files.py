@@ -123,6 +123,12 @@ def test_a_slip_in_a_configuration_is_explained(old, new, words, config):
     assert words in refusal(read_config, config)
 
 
+def test_a_comma_in_the_folders_name_is_explained(config):
+    folder = config.parent.rename(config.parent.with_name("Köln, Süd"))
+    assert run_program("sumo", "-c", folder / config.name, folder=folder.parent).returncode != 0
+    assert "holds a comma" in refusal(read_config, folder / config.name)
+
+
 FETCHING = {
     "entity": '<!DOCTYPE routes [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;">]><routes>&b;</routes>',
     "external entity": '<!-- a --><!DOCTYPE routes [<!ENTITY a SYSTEM "URL">]><routes>&a;</routes>',

@@ -33,6 +33,11 @@ def test_an_unknown_code_page_matters_only_outside_comments(word, encoding, tmp_
     assert "Save it as UTF-8" in refusal(read_toml, save(tmp_path / "b.toml", f'id = "{word}"\n', encoding))
 
 
+def test_a_decimal_comma_is_announced(tmp_path, caplog):
+    assert read_toml(save(tmp_path / "a.toml", "max_wait_s = 60,90")) == {"max_wait_s": 60.9}
+    assert "'= 60,90' was read as '= 60.90'" in caplog.text
+
+
 def test_a_name_is_the_same_with_separate_accents():
     mixed = NOIR_FILE.replace("Südstraße", unicodedata.normalize("NFD", "Südstraße"), 1)
     assert parse_noir_file(tomllib.loads(mixed), "a") == parse_noir_file(tomllib.loads(NOIR_FILE), "b")
