@@ -6,6 +6,7 @@ import numpy as np
 from lxml import etree
 
 from noir_sumo.bridge.network_file import points
+from noir_sumo.bridge.process import LOG_FILE
 from noir_sumo.networks.files import add_element, write_xml
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.sumocfg import SumoConfig
@@ -40,6 +41,7 @@ def gui_options(config: SumoConfig, network: Network, folder: Path) -> dict[str,
     write_xml(root, folder / _VIEW_FILE)
     views = [str(path) for path in config.inputs.get("gui-settings-file", ()) if path.exists()]
     return {
+        "log" if "error-log" in config.outputs else "error-log": LOG_FILE,  # or only the window would show them
         "start": "true",
         "quit-on-end": "true",
         "delay": delay,

@@ -44,7 +44,7 @@ def points(road: Road) -> list[list[float]]:
 def _plain(value: Any) -> Any:
     if isinstance(value, range):
         return value.start, value.stop
-    names, getter = _fields(type(value))
+    names, getter = _fields(value.__class__)
     return dict(zip(names, getter(value), strict=True))
 
 
