@@ -38,6 +38,8 @@ def choose_controller(controller: str | type) -> Choice:
         name, found = getattr(controller, "__name__", repr(controller)), controller
     elif ":" in controller:
         name, found = controller, _load(*controller.rsplit(":", 1))
+    elif controller.endswith(".py"):
+        raise InputError(f"Name the controller's class after its file, as in {controller}:MyController.")
     else:
         raise InputError(
             f"Unknown controller '{controller}'.{suggestion(controller, CONTROLLERS)} "
@@ -45,7 +47,8 @@ def choose_controller(controller: str | type) -> Choice:
         )
     if not isinstance(found, type) or not callable(getattr(found, "decide", None)):
         raise InputError(f"The controller {name} must be a class with a method decide(self, observation).")
-    file = getattr(sys.modules.get(found.__module__), "__file__", None)
+    named_file = name.rpartition(":")[0]
+    file = named_file if named_file.endswith(".py") else getattr(sys.modules.get(found.__module__), "__file__", None)
     return Choice(name, _USERS_OWN, found, Path(file) if file else None)
 
 
@@ -99,12 +102,14 @@ class Guarded:
             action = self.inner.decide(observation)
         except (Exception, SystemExit) as error:
             raise RunError(
-                f"The controller {self._name} failed at {observation.time_s:g} s: {_described(error)}"
+                f"The controller {self._name} failed at {observation.time_s:.10g} s: {_described(error)}"
             ) from error
         if action is not None:
             self.decisions_s.append(perf_counter() - started)
             if not self._is_trusted and (problem := self._problem(action)):
-                raise RunError(f"The controller {self._name} gave a bad action at {observation.time_s:g} s: {problem}")
+                raise RunError(
+                    f"The controller {self._name} gave a bad action at {observation.time_s:.10g} s: {problem}"
+                )
         return action
 
     def _problem(self, action: object) -> str | None:

@@ -8,6 +8,7 @@ from urllib.parse import quote
 
 from lxml import etree
 
+from noir_sumo.networks import limits
 from noir_sumo.networks.files import add_element, read_xml, write_xml
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.phases import is_steady
@@ -15,6 +16,7 @@ from noir_sumo.networks.programs import active_programs
 from noir_sumo.networks.sumocfg import SumoConfig, read_with_includes
 from noir_sumo.networks.times import parse_time
 from noir_sumo.networks.timings import MIN_GREEN_S
+from noir_sumo.networks.xml_syntax import utf8_pieces
 
 TRIPS_FILE, STATISTICS_FILE, SIGNALS_FILE = "tripinfo.xml", "statistics.xml", "signals.xml"
 ACTUATED_MAX_GREEN_S = 50.0
@@ -38,6 +40,8 @@ The last is for a 3D view, which the packaged SUMO lacks and refuses to hear of.
 _READS_ITS_FILE = {"rerouter", "variableSpeedSign", "calibrator"}
 _INPUT_ATTRIBUTES = ("edgesFile", "imgFile", "osgFile")
 _OUTPUT_PARAMETERS = {"device.ssm.file", "device.toc.file"}
+_SIGNS_OF_OUTPUT = {"net-file": (b'"file"', b"'file'"), "route-files": (b".file",)}
+"""These files can be large, so they are parsed only if they hold the key of a parameter that names an output."""
 
 
 def stage(
@@ -57,6 +61,13 @@ def stage(
 
     options = {name: value for name, value in config.options.items() if not _is_dropped(name)}
     options |= {name: _listed([path for path in paths if path.exists()]) for name, paths in config.inputs.items()}
+    for option, signs in _SIGNS_OF_OUTPUT.items():
+        options[option] = _listed(
+            [
+                _staged(path, folder, f"scenario-{option}-{number}.xml") if _holds(path, signs) else path
+                for number, path in enumerate(config.inputs.get(option, ()), 1)
+            ]
+        )
     options |= {name: _listed([_output(value)]) for name, value in config.outputs.items()}
     options |= (
         _OUR_OPTIONS | _OUR_OUTPUTS | {"seed": str(seed), "additional-files": _listed([*additional, "run.add.xml"])}
@@ -94,8 +105,18 @@ def _output(name: str) -> str:
     return f"scenario-{name}" if name in _OUR_NAMES else name.replace(":", "-")
 
 
+def _holds(path: Path, words: tuple[bytes, ...]) -> bool:
+    seam = b""
+    for piece in utf8_pieces(path, limits.STREAMED_BYTES):
+        text = seam + piece
+        if any(word in text for word in words):
+            return True
+        seam = text[-max(map(len, words)) :]
+    return False
+
+
 def _staged(path: Path, folder: Path, name: str) -> Path | str:
-    """The additional file itself if it writes nothing. Otherwise a copy, which writes into the folder."""
+    """The file itself if it writes nothing. Otherwise a copy, which writes into the folder."""
     root = read_with_includes(path)
     writes = False
     for element in root.iter(etree.Element):

@@ -8,7 +8,7 @@ from itertools import combinations
 import networkx as nx
 
 from noir_sumo.networks.default_demand import default_demand
-from noir_sumo.networks.errors import refuse, suggestion
+from noir_sumo.networks.errors import InputError, refuse, suggestion
 from noir_sumo.networks.geometry import in_conflict
 from noir_sumo.networks.layout import lay_out
 from noir_sumo.networks.noir import Arrivals, Disturbance, Noir, NoirPhase, NoirRoad, Point, Turn
@@ -18,10 +18,21 @@ _SHARE_TOLERANCE = 0.011
 """Lets 0.33 stand for a third."""
 
 
+class FlawedNoirError(InputError):
+    """A file that was read but describes no network. Its settings can still be checked."""
+
+    settings: Mapping[str, object] = {}
+
+
 def complete(file: NoirFile, source: object) -> Noir:
     draft = _Draft(file)
     noir = draft.noir()
-    refuse(draft.problems, source)
+    try:
+        refuse(draft.problems, source)
+    except InputError as error:
+        flawed = FlawedNoirError(*error.problems)
+        flawed.settings = file.settings
+        raise flawed from None
     return noir if file.demand is not None else replace(noir, demand=default_demand(noir))
 
 
