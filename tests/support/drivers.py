@@ -1,0 +1,45 @@
+"""Controllers that try the bridge's patience, and a run that keeps what the sensors and SUMO said."""
+
+from copy import deepcopy
+from random import Random
+from types import SimpleNamespace
+
+from noir_sumo.bridge.job import Job
+from noir_sumo.bridge.runner import run_job
+from noir_sumo.controller import Action
+
+
+class Restless:
+    """Asks for a random phase at every tick."""
+
+    def __init__(self, network, settings):
+        self.signals, self.random = network.signals, Random(1)
+
+    def decide(self, observation):
+        return Action(phases=[self.random.randrange(len(signal.phases)) for signal in self.signals])
+
+
+class Stubborn:
+    """Never leaves the first phase, and never lets a meter release."""
+
+    def __init__(self, network, settings):
+        self.action = Action(phases=[0] * len(network.signals), releases=[0] * len(network.meters))
+
+    def decide(self, observation):
+        return self.action
+
+
+def watched_run(folder, ask=lambda sumo: None, **job):
+    """Run a job. `seen` holds each tick's observation, and `asked` what `ask` got from SUMO at that tick."""
+    run = SimpleNamespace(folder=folder, seen=[], asked=[])
+
+    def watcher(live):
+        def watch(observation):
+            run.seen.append(deepcopy(observation))
+            run.asked.append(ask(live.sumo and live.sumo.api))
+
+        run.network = live.prepared.network
+        return SimpleNamespace(watch=watch)
+
+    run.summary = run_job(Job(**job), folder, watchers=[watcher])
+    return run

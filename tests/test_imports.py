@@ -1,0 +1,43 @@
+"""Imports run one way: networks, controller, bridge, tools."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+TRACI = ("traci", "libsumo", "libtraci")
+SUMO = (*TRACI, "sumo", "sumolib")
+FILES = ("lxml", "xml", "csv", "json", "tomllib", "pathlib", "shutil", "subprocess")
+FORBIDDEN = {
+    "networks": ("noir_sumo.controller", "noir_sumo.bridge", "noir_sumo.tools", *TRACI),
+    "controller": ("noir_sumo.bridge", "noir_sumo.tools", *SUMO, *FILES),
+    "bridge": ("noir_sumo.tools",),
+    "tools": TRACI,
+}
+
+
+def imported(path):
+    """Every name that a file imports, inside functions too."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("folder", FORBIDDEN)
+def test_a_folder_imports_nothing_above_it(folder):
+    found = [(path.name, name) for path in (ROOT / folder).rglob("*.py") for name in imported(path)]
+    forbidden = tuple(f"{name}." for name in FORBIDDEN[folder])
+    assert found and [(file, name) for file, name in found if f"{name}.".startswith(forbidden)] == []
+
+
+def test_the_controllers_load_nothing_of_sumo_by_any_path():
+    modules = [f"noir_sumo.controller.{path.stem}" for path in (ROOT / "controller").glob("[a-z]*.py")]
+    script = f"import sys, {', '.join(modules)}; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "noir_sumo.controller.paper" in loaded and not loaded & set(SUMO)
