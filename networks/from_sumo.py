@@ -16,6 +16,7 @@ from noir_sumo.networks.sumocfg import SumoConfig
 from noir_sumo.networks.timings import find_timings
 
 _LETTERS = set("GgsruyYoO")
+_SLOWEST_CHANGE_S = 600.0
 
 
 class MeterSite(NamedTuple):
@@ -31,10 +32,12 @@ def import_network(config: SumoConfig, meters: Sequence[MeterSite] = (), name: C
     root = read_xml(config.net_file)
     if root.tag != "net":
         raise InputError(f"{config.net_file}: this is no SUMO network: its root is <{root.tag}>, not <net>.")
+    logics = active_programs([root, *config.additional_roots()])
     try:
-        logics = active_programs([root, *config.additional_roots()])
         programs = {signal: read_program(logic) for signal, logic in logics.items()}
         return _Importer(NetFile(root), programs, meters, name).network(all_off=config.is_set("tls.all-off"))
+    except InputError as error:
+        raise InputError(f"{config.path}: {error}") from None
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise InputError(
             f"{config.net_file}: the network or a signal program is damaged ({type(error).__name__}: {error}). "
@@ -77,7 +80,7 @@ class _Importer:
                 left.append((signal, found))
         roads = len(self.edges) - len(self.sites)
         if not roads:
-            raise InputError("The network has no road that a vehicle may use.")
+            raise InputError("the network has no road that a vehicle may use.")
         meters = tuple(self._meter(site, storage) for site, storage in zip(self.sites, self.edges[roads:], strict=True))
         links = self._links({signal.sumo_id: index for index, signal in enumerate(signals)})
         return Network(tuple(self.edges[:roads]), tuple(self.lanes), links, tuple(signals), meters, tuple(left))
@@ -156,7 +159,10 @@ class _Importer:
             return reason
         if not (phases := find_phases(program.steps, used)):
             return "its program never shows green"
-        return Signal(self.name(signal), signal, phases, find_timings(program.steps, phases), links, crossings)
+        timings = find_timings(program.steps, phases)
+        if any(max(timing.clearance_s, timing.red_amber_s) > _SLOWEST_CHANGE_S for timing in timings):
+            return "its program takes more than ten minutes to change a light"
+        return Signal(self.name(signal), signal, phases, timings, links, crossings)
 
     def _meter(self, site: MeterSite, storage: Road) -> Meter:
         steps = self.programs[site.signal].steps

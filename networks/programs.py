@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from lxml import etree
 
+from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.files import add_element
 from noir_sumo.networks.times import parse_time
 
@@ -49,17 +50,20 @@ def active_programs(roots: Iterable[etree._Element]) -> dict[str, etree._Element
 
 
 def read_program(logic: etree._Element) -> Program:
-    steps = tuple(
-        Step(
-            phase.get("state", ""),
-            parse_time(phase.get("duration", "0")),
-            least if (least := parse_time(phase.get("minDur", "-1"))) >= 0 else None,
-            tuple(int(index) for index in phase.get("next", "").split() if int(index) >= 0),
-        )
-        for phase in logic.iter("phase")
-    )
+    try:
+        steps = tuple(map(_read_step, logic.iter("phase")))
+    except InputError as error:
+        raise InputError(f"the program of signal '{logic.get('id')}', line {logic.sourceline}: {error}") from None
     kind = logic.get("type", "static")
     return Program(logic.get("id"), kind, steps, is_off="off" in (logic.get("programID"), kind))
+
+
+def _read_step(phase: etree._Element) -> Step:
+    least_s = parse_time(phase.get("minDur", "-1"))
+    following = tuple(int(index) for index in phase.get("next", "").split() if int(index) >= 0)
+    return Step(
+        phase.get("state", ""), parse_time(phase.get("duration", "0")), least_s if least_s >= 0 else None, following
+    )
 
 
 def program_element(signal: str, steps: Iterable[Step], name: str = "0") -> etree._Element:

@@ -58,11 +58,18 @@ def open_scenario(name: str | Path) -> Scenario:
     return Scenario(str(name), path, path)
 
 
-def realise(scenario: Scenario, folder: Path, *, seed: int, arguments: Sequence[str] = ()) -> BuiltScenario:
+def realise(
+    scenario: Scenario, folder: Path, *, seed: int, arguments: Sequence[str] = (), auto_meters: bool = False
+) -> BuiltScenario:
     """Get the scenario ready for SUMO, with these SUMO arguments. What must be generated goes into the folder."""
     if isinstance(scenario.source, Path):
         config = read_config(scenario.source, arguments)
-        return BuiltScenario(config, import_network(config))
+        sites: list[MeterSite] = []
+        if scenario.meters or auto_meters:
+            from noir_sumo.networks.metering import add_meters
+
+            config, sites = add_meters(config, scenario.meters, folder, auto=auto_meters, source=scenario.name)
+        return BuiltScenario(config, import_network(config, sites))
     from noir_sumo.networks.to_sumo import build_scenario
 
     config = read_config(build_scenario(scenario.source, folder, seed=seed), arguments)
