@@ -1,13 +1,17 @@
 """The command line."""
 
+import gc
 import sys
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 
 import typer
 
 from noir_sumo.bridge.supervisor import supervised
 from noir_sumo.networks.errors import InputError, NoirSumoError
 from noir_sumo.tools.commands import batch, doctor, networks, runs
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 app = typer.Typer(
     help="Predictive control of signals and ramp meters for any SUMO scenario.",
@@ -25,10 +29,18 @@ def _needs_supervisor(arguments: list[str]) -> bool:
     return bool(arguments) and arguments[0] in runs.SIMULATING and sys.orig_argv[-len(arguments) :] == arguments
 
 
+@contextmanager
+def _simulating() -> Iterator[None]:
+    """By default Python looks for garbage hundreds of times while the libraries load, and finds none."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    with supervised():
+        yield
+
+
 def main() -> None:
     """Exit status: 0 done, 1 the run failed, 2 bad input, 130 interrupted."""
     try:
-        with supervised() if _needs_supervisor(sys.argv[1:]) else nullcontext():
+        with _simulating() if _needs_supervisor(sys.argv[1:]) else nullcontext():
             app()
     except KeyboardInterrupt:
         sys.exit(130)

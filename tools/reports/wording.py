@@ -65,7 +65,7 @@ def key_figures(run: SavedRun) -> list[tuple[str, str]]:
 
 def specifications(run: SavedRun) -> list[Specification]:
     settings = run.settings
-    limit = "it has room for, standing" if settings.rho_max is None else f"{settings.rho_max:g}"
+    limit = "it has room for, at 7.5 m each" if settings.rho_max is None else f"{settings.rho_max:g}"
     total = "a fixed total" if settings.u0 is None else f"{settings.u0:g} vehicles"
     meanings = (
         f"No road holds more vehicles than {limit}",
