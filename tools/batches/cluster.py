@@ -1,5 +1,6 @@
 """Runs a batch on the workers of a Dask scheduler."""
 
+import logging
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
@@ -35,8 +36,14 @@ def connect(address: str) -> Iterator[Any]:
         raise InputError(
             f"No Dask scheduler answers at {address}: {error}. Give the address that `dask scheduler` prints."
         ) from None
-    with client:
-        yield client
+    log = logging.getLogger("distributed.client")
+    level = log.level
+    log.setLevel(logging.CRITICAL)  # it prints tracebacks of what we report in a sentence
+    try:
+        with client:
+            yield client
+    finally:
+        log.setLevel(level)
 
 
 def run_on_cluster(runs: Sequence[PlannedRun], home: Path, store: Store, tally: Tally, *, client: Any) -> None:
@@ -78,7 +85,7 @@ def _submitted(runs: Sequence[PlannedRun], home: Path, client: Any) -> Iterator[
 
 def _running(client: Any, pending: Mapping[str, PlannedRun]) -> int:
     """A worker is handed a few more tasks than it has threads."""
-    with suppress(OSError):
+    with suppress(OSError, RuntimeError, CancelledError):  # the runs will tell that the scheduler is gone
         threads, handed = client.nthreads(), client.processing()
         return sum(min(threads.get(name, 0), len(pending.keys() & keys)) for name, keys in handed.items())
     return 0
@@ -87,9 +94,9 @@ def _running(client: Any, pending: Mapping[str, PlannedRun]) -> int:
 def _collected(future: Any, folder: Path) -> Outcome:
     try:
         answer: tuple[Outcome, bytes] = future.result()
-    except CancelledError:
-        raise RunError("The Dask scheduler is gone. Run the same command again to do the rest.") from None
     except Exception as error:  # whatever the worker raised, or Dask's own word that it kept dying
+        if isinstance(error, CancelledError) or future.client.status != "running":
+            raise RunError("The Dask scheduler is gone. Run the same command again to do the rest.") from None
         return Outcome("failed", f"on its worker, {type(error).__name__}: {error}")
     outcome, archive = answer
     unpack_folder(archive, folder)

@@ -75,8 +75,8 @@ def _differences_chart(rows: Sequence[Comparison]) -> Figure:
     found = {place: row.difference for place, row in enumerate(rows) if row.difference}
     sure = {place: d for place, d in found.items() if d.half_width is not None and abs(d.mean) > d.half_width}
     traces = [
-        _intervals("Lower", {place: d for place, d in sure.items() if d.mean < 0}, _BETTER),
-        _intervals("Higher", {place: d for place, d in sure.items() if d.mean > 0}, _WORSE),
+        _intervals("Lower (95% interval)", {place: d for place, d in sure.items() if d.mean < 0}, _BETTER),
+        _intervals("Higher (95% interval)", {place: d for place, d in sure.items() if d.mean > 0}, _WORSE),
         _intervals("May be chance", {place: d for place, d in found.items() if place not in sure}, _UNSURE),
     ]
     return _by_controller(traces, f"{METRICS[rows[0].metric]}, minus that of {label(rows[0].baseline)}", rows)

@@ -13,9 +13,7 @@ app = typer.Typer()
 
 Words = Annotated[
     list[str],
-    typer.Argument(
-        metavar="SCENARIO... [-- SUMO OPTIONS] | EXPERIMENT.toml", help="Scenarios, or one experiment file."
-    ),
+    typer.Argument(metavar="SCENARIO", help="Scenarios, or one experiment .toml. Options for SUMO may follow a --."),
 ]
 Controllers = Annotated[str | None, typer.Option(metavar="A,B", help="The controllers to compare.")]
 Seeds = Annotated[str | None, typer.Option(metavar="1-10", help="Numbers and ranges, such as 1-5,9.")]
