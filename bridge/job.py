@@ -85,18 +85,20 @@ class Prepared:
 def prepare(job: Job, scratch: Path, other_problems: list[str] | None = None) -> Prepared:
     """Check the job and build what it needs in `scratch`. Raises one InputError with all that is wrong."""
     problems = list(other_problems or [])
+    flawed_files_settings: dict[str, object] = {}
 
     def attempt(step: Callable[[], T]) -> T | None:
         try:
             return step()
         except InputError as error:
             problems.extend(error.problems)
+            flawed_files_settings.update(getattr(error, "settings", {}))
             return None
 
     backend = job.backend or ("traci" if job.gui else "libsumo")
     scenario = attempt(lambda: open_scenario(job.scenario))
     choice = attempt(lambda: choose_controller(job.controller or ("paper" if backend == "model" else "mpc")))
-    settings = attempt(lambda: parse_settings(scenario.settings if scenario else {}, job.settings))
+    settings = attempt(lambda: parse_settings(scenario.settings if scenario else flawed_files_settings, job.settings))
     problems += [*_problems(job, backend, scenario, choice), *_gui_problems(job)]
     arguments = job.sumo_options + (() if job.end_s is None else ("--end", f"{job.end_s:.15g}"))
     built = scenario and attempt(lambda: realise(scenario, scratch, seed=job.seed, arguments=arguments))

@@ -1,6 +1,7 @@
 """The command line."""
 
 import gc
+import io
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -39,6 +40,8 @@ def _simulating() -> Iterator[None]:
 
 def main() -> None:
     """Exit status: 0 done, 1 the run failed, 2 bad input, 130 interrupted."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe on Windows has a code page that lacks ρ and most names
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     try:
         with _simulating() if _needs_supervisor(sys.argv[1:]) else nullcontext():
             app()

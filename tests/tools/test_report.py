@@ -4,6 +4,7 @@ from pathlib import Path
 
 import nets
 import pytest
+from commands import started
 
 from noir_sumo.tools import demonstration, read_summary, read_validation, report, run, validate
 from noir_sumo.tools.reports import explorer
@@ -176,3 +177,8 @@ def test_the_files_of_the_first_release_are_still_read(tmp_path):
     assert "paper kept the roads emptiest" in report(demo).read_text(encoding="utf-8")
     again = run(SAMPLES / "fork.toml", backend="model", model=SAMPLES / "model-1.json", out=tmp_path / "run")
     assert "model-1.json" in again.input_hashes
+
+
+def test_the_results_are_printed_whatever_the_locale(tmp_path):
+    with started("run", SAMPLES / "fork.toml", "--backend", "model", out=tmp_path, PYTHONIOENCODING="ascii") as command:
+        assert "Mean total ρ".encode() in command.process.stdout.buffer.read()
