@@ -15,10 +15,12 @@ from noir_sumo.controller.arrays import Floats
 from noir_sumo.controller.monitor import density_limits
 from noir_sumo.controller.protocol import Observation
 
-_MARGIN = 0.06
+_MARGIN = 0.07
 """Room around the network, as a share of its size, for the labels."""
 _LEGEND = 0.12
 """More room on the right, as a share of its width."""
+_LABEL_DROP = 0.8
+"""Text stands above its point, so that of a queue which reaches downwards is lowered by this share of the margin."""
 
 
 class Window:
@@ -54,7 +56,9 @@ class Window:
         margin, legend = _MARGIN * (high - low).max(), (_LEGEND * (high - low)[0], 0)
         self._api.gui.setBoundary(VIEW, *(low - margin), *(high + margin + legend))
         for number, meter in enumerate(self._network.meters):
-            self._api.poi.add(_label_id(number), *points(meter.storage)[0], (255, 255, 255, 1), "meter", layer=100)
+            (x, y), *_, (_, light_y) = points(meter.storage)
+            below = _LABEL_DROP * margin * (y < light_y)
+            self._api.poi.add(_label_id(number), x, y - below, (255, 255, 255, 1), "meter", layer=100)
 
     def _paint(self, key: str, values: Floats) -> None:
         values = values.round(2)

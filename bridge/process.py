@@ -71,7 +71,8 @@ def _in_process(config: Path, log: Path) -> Iterator[Sumo]:
 def _over_socket(config: Path, log: Path, gui: bool) -> Iterator[Sumo]:
     import traci
 
-    errors = (traci.TraCIException, traci.exceptions.TraCIException, traci.FatalTraCIError, ConnectionError)
+    lost = (traci.FatalTraCIError, ConnectionError)
+    errors = (traci.TraCIException, traci.exceptions.TraCIException, *lost)
     port = _free_port()
     command = [str(binary("sumo-gui" if gui else "sumo")), "-c", str(config), "--remote-port", str(port)]
     with ExitStack() as stack:
@@ -97,17 +98,24 @@ def _over_socket(config: Path, log: Path, gui: bool) -> Iterator[Sumo]:
             connection._socket.settimeout(None if gui else limit_s)
             yield Sumo(connection, is_local=False)
         except errors as error:
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(_LAST_WORDS_S)
-            code, words = process.returncode, logged_errors(log)
-            if code is None and not isinstance(error, errors[:2]):
-                process.kill()
-                raise RunError(with_logged_errors(hang_reason(limit_s), log.parent)) from None
-            if code is not None and code < 0:
-                raise RunError(with_logged_errors(f"SUMO {death(code)}.", log.parent)) from None
-            if gui and code == 0 and not words:
-                raise WindowClosedError from None
-            raise _refusal(words or str(error).strip(), is_loaded) from None
+            if not isinstance(error, lost):
+                raise _refusal(logged_errors(log) or str(error).strip(), is_loaded) from None
+            raise _why_lost(process, log, limit_s, gui=gui, is_loaded=is_loaded) from None
+
+
+def _why_lost(process: subprocess.Popen[bytes], log: Path, limit_s: float, *, gui: bool, is_loaded: bool) -> Exception:
+    """A closed window, a crash, an error and a hang all look the same on the socket."""
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(limit_s if gui or logged_errors(log) else _LAST_WORDS_S)
+    code, words = process.returncode, logged_errors(log)
+    if code is None:
+        process.kill()
+        return RunError(with_logged_errors(hang_reason(limit_s), log.parent))
+    if code < 0:
+        return RunError(with_logged_errors(f"SUMO {death(code)}.", log.parent))
+    if gui and code == 0 and not words:
+        return WindowClosedError()
+    return _refusal(words or f"it {death(code)}. See {log}.", is_loaded)
 
 
 def _refusal(words: str, is_loaded: bool) -> NoirSumoError:

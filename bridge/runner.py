@@ -46,7 +46,7 @@ def run_job(
     started = perf_counter()
     with INTERRUPTS.handled(), ExitStack() as stack:
         with TemporaryDirectory() as scratch:
-            prepared = prepare(job, Path(scratch), folder_problems(folder, force=force))
+            prepared = prepare(job, Path(scratch), _output_problems(job, folder, force=force))
             if prepared.calibration and not (watchers or job.gui or prepared.own_model):
                 raise InputError(f"{prepared.choice.name} has no model to calibrate. Leave out --model.")
             folder = folder.absolute()
@@ -54,6 +54,12 @@ def run_job(
             prepared = _keep_generated(prepared, Path(scratch), folder / "scenario")
         stack.callback(setattr, PULSE, "folder", None)
         return _Run(prepared, folder, started).carry_out(watchers, progress)
+
+
+def _output_problems(job: Job, folder: Path, *, force: bool) -> list[str]:
+    pictures = [path for path in (job.screenshot, job.record) if path and path.is_file() and not force]
+    taken = [f"{path} exists. Name another file, or add --force to replace it." for path in pictures]
+    return folder_problems(folder, force=force) + taken
 
 
 def _keep_generated(prepared: Prepared, scratch: Path, target: Path) -> Prepared:

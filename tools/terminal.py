@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from noir_sumo.networks.errors import RunError
+
 if TYPE_CHECKING:
     from noir_sumo.bridge.summary import Summary
     from noir_sumo.tools.scoring import Validation
@@ -35,6 +37,19 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False) as bar:
         task = bar.add_task(escape(label), total=1.0)
         yield lambda share: bar.update(task, completed=share)
+
+
+@contextmanager
+def naming_remains(folder: Path) -> Iterator[None]:
+    """Says where to look if the run is cut short."""
+    summary = folder / "summary.json"
+    before = summary.exists() and summary.stat().st_mtime_ns
+    try:
+        yield
+    except (KeyboardInterrupt, RunError):
+        if summary.exists() and summary.stat().st_mtime_ns != before:
+            print(f"The run was cut short. The results so far are in {folder}", file=sys.stderr)
+        raise
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, right_from: int = 1) -> None:

@@ -58,7 +58,7 @@ def test_an_interrupt_closes_sumo_in_order(endless, tmp_path, backend, send):
     with fixed(endless, tmp_path, backend) as command:
         command.wait_for_rows(4)
         send(command.process.pid)
-        assert command.end()[0] == 130
+        assert command.end() == (130, f"The run was cut short. The results so far are in {tmp_path}\n")
     summary = kept_results(tmp_path, "interrupted")
     assert summary.delay_s > 0 and summary.vehicles > summary.arrived > 0
 

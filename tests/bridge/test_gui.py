@@ -111,5 +111,6 @@ def test_without_a_display_nothing_starts(command, tmp_path, monkeypatch, noir_s
 
 
 def test_pictures_need_the_gui_and_the_right_kind_of_file(tmp_path, noir_sumo):
-    status, _, errors = noir_sumo("run", "grid:1x1", "--record", "film.mp4", "--out", tmp_path / "run")
-    assert status == 2 and "Add --gui" in errors and "a .gif file" in errors
+    (film := tmp_path / "film.mp4").write_text("kept")
+    status, _, errors = noir_sumo("run", "grid:1x1", "--record", film, "--out", tmp_path / "run")
+    assert status == 2 and "Add --gui" in errors and "a .gif file" in errors and "--force" in errors

@@ -62,7 +62,7 @@ def run(
     from noir_sumo import tools
 
     validates, folder = context.info_name == "validate", out or new_folder(Path(scenario).stem, controller or "")
-    with terminal.progress_bar(scenario) as progress:
+    with terminal.naming_remains(folder), terminal.progress_bar(scenario) as progress:
         result = (tools.validate if validates else tools.run)(
             scenario,
             out=folder,

@@ -25,7 +25,7 @@ _DASHES = ("solid", "dash", "dot", "dashdot")
 
 
 def line(name: str, x: Any, y: Any, **style: Any) -> dict[str, Any]:
-    return {"type": "scatter", "mode": "lines", "name": label(name), "x": x, "y": np.round(y, 2), "line": style}
+    return {"type": "scatter", "mode": "lines", "name": label(name), "x": x, "y": np.round(y, 3), "line": style}
 
 
 def total_density(runs: Sequence[SavedRun]) -> Figure:
@@ -76,6 +76,7 @@ def phase_timeline(run: SavedRun) -> Figure:
         {
             "type": "bar",
             "orientation": "h",
+            "width": 0.8,
             "name": f"Phase {phase}",
             **dict(zip(("base", "x", "y"), zip(*bars[phase], strict=True), strict=True)),
             "marker": {"color": COLOURS[phase % len(COLOURS)], "line": {"width": 0}},
@@ -97,7 +98,7 @@ def error_by_horizon(validation: Validation) -> Figure:
         if name in validation.horizons[0].errors
     ]
     axes: dict[str, Any] = {"xaxis": {"tickvals": horizons_s}, "yaxis": {"rangemode": "tozero"}}
-    return figure(traces, "Horizon (s)", "Mean absolute error (vehicles a road)", **axes)
+    return figure(traces, "Horizon (s)", "MAE (vehicles a road)", **axes)
 
 
 def _maes(validation: Validation, name: str) -> Floats:

@@ -40,7 +40,7 @@ function drawMap() {
       colorbar: { title: { text: "ρ / ρmax" }, thickness: 12, len: 0.7, dtick: 0.25, outlinewidth: 0 },
     },
   };
-  const chosen = strokes([run.roads[byId("road").value]], "#d55e00", lineWidth + 6);
+  const chosen = strokes([run.roads[byId("road").value]], "#000000", lineWidth + 5);
   const roads = [emptyShade, ...shades].map(colour => strokes(run.roads.filter(road => shade(road) === colour), colour, lineWidth));
   const total = run.roads.reduce((sum, road) => sum + road.density[step], 0);
   byId("clock").textContent = `${run.times[step]} s, ${Math.round(total)} vehicles`;
