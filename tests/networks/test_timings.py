@@ -69,6 +69,12 @@ def test_the_all_red_is_kept_beside_a_light_that_stays_green():
     assert transition(signal, 0, 1, 1.0).states == ("yGr",) * 3 + ("rGr",) * 2
 
 
+def test_a_clearance_lasts_until_the_last_rival_starts():
+    """The crossing, which is light 1, starts early because light 0 is no danger to it. Light 2 must wait for 7 s."""
+    signal = signal_of([("Grr", 20), ("yrr", 3), ("rGr", 4), ("rGG", 20), ("rry", 3)])
+    assert transition(signal, 0, 1, 1.0).states == ("yrr",) * 3 + ("rrr",) * 4
+
+
 def test_times_are_rounded_up_to_whole_ticks():
     change = transition(signal_of([("Gr", 20), ("yr", 3), ("rr", 2), ("rG", 20), ("ry", 3), ("rr", 2)]), 0, 1, 2.0)
     assert (change.states, change.hold) == (("yr", "yr", "rr"), 3)
