@@ -101,7 +101,10 @@ def prepare(job: Job, scratch: Path, other_problems: list[str] | None = None) ->
     settings = attempt(lambda: parse_settings(scenario.settings if scenario else flawed_files_settings, job.settings))
     problems += [*_problems(job, backend, scenario, choice), *_gui_problems(job)]
     arguments = job.sumo_options + (() if job.end_s is None else ("--end", f"{job.end_s:.15g}"))
-    built = scenario and attempt(lambda: realise(scenario, scratch, seed=job.seed, arguments=arguments))
+    is_auto = settings is not None and settings.meters == "auto"
+    built = scenario and attempt(
+        lambda: realise(scenario, scratch, seed=job.seed, arguments=arguments, auto_meters=is_auto)
+    )
     if built and "seed" in built.config.overridden:
         problems.append("Give the seed as --seed before the --, so that it also seeds the demand.")
     if built and settings and settings.u0 is not None and not built.network.meters:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noir_sumo.controller.arrays import Floats, Ints
-from noir_sumo.controller.compiled import kernel
+from noir_sumo.controller.compiled import kernel, lean_kernel
 from noir_sumo.controller.graph import Graph
 from noir_sumo.controller.protocol import BEGAN, ENDED, FORWARD, LEFT, RIGHT
 
@@ -99,7 +99,7 @@ def track(
     return elements
 
 
-@kernel
+@lean_kernel
 def _clear(out: Counts, earlier: Ints) -> None:
     for element in earlier:
         out.counts[element] = out.halted[element] = 0.0
@@ -129,7 +129,7 @@ def _move(graph: Graph, out: Counts, source: int, target: int) -> bool:
     return True
 
 
-@kernel
+@lean_kernel
 def _along(graph: Graph, out: Counts, source: int, target: int) -> None:
     """Count a way within one road: forward on the lane, and then sideways."""
     lane, last_lane = graph.element_lane[source], graph.element_lane[target]
@@ -172,7 +172,7 @@ def _way(graph: Graph, first_lane: int, last_lane: int, last_link: int) -> Ints:
     return links[len(links) - count :]
 
 
-@kernel
+@lean_kernel
 def _nearest_link(graph: Graph, edge: int, first_lane: int, to_lane: int) -> int:
     best, least = -1, np.inf
     for link in range(graph.lane_links[graph.edge_lanes[edge]], graph.lane_links[graph.edge_lanes[edge + 1]]):

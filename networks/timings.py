@@ -66,6 +66,17 @@ class _Cycle:
         """True for a step that only leads on: lights change in it, or it is too short to be a green of its own."""
         return not is_steady(step.state) or (step.state not in self.main and step.duration_s < MIN_GREEN_S)
 
+    def _last_rival_s(self, after: list[int], friends: set[int]) -> float:
+        """When the last rival starts, on the way to the next phase. The first to start may be one that is no foe."""
+        elapsed_s = last_s = 0.0
+        for index in after:
+            if self.greens[index] - self.greens[index - 1] - friends:
+                last_s = elapsed_s
+            if self.steps[index].state in self.main or (self.steps[index].duration_s >= MIN_GREEN_S and last_s):
+                break
+            elapsed_s += self.steps[index].shortest_s
+        return last_s
+
     def _spans(self, position: int) -> list[tuple[str, float]]:
         """The light's colours round the cycle, each with its seconds."""
         runs = groupby(self.steps, key=lambda step: _COLOURS.get(step.state[position], "red"))
@@ -92,7 +103,9 @@ class _Cycle:
                 continue  # it is green again before any rival is
             if yellow_s:
                 changing_s = _seconds(takewhile(self._is_passing, gap))
-                yield max(changing_s, min(_seconds(iter(gap)), yellow_s + self.all_red_s))
+                yield max(
+                    changing_s, self._last_rival_s(after, friends), min(_seconds(iter(gap)), yellow_s + self.all_red_s)
+                )
             else:
                 yield _seconds(takewhile(lambda step: step.state not in self.main, gap))
 
