@@ -29,6 +29,8 @@ PHASES = 64
 DEMAND_STREAMS = 200_000
 """Each road of each demand entry has a random generator of its own."""
 VEHICLES = 10_000_000
+ROUTE_ROADS = 200_000
+"""Routes are drawn turn by turn, so one may circle almost for ever."""
 DISTURBANCE_DRAWS = 50_000_000
 
 PROBLEMS = 50

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 from lxml import etree
 
+from noir_sumo.networks import limits
+from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.noir import Arrivals, Noir
 from noir_sumo.networks.sumo_ids import helper_id, sumo_id
 
@@ -57,6 +59,11 @@ def write_routes(noir: Noir, seed: int, path: Path) -> None:
             while route[-1] in onward:
                 roads, weights = onward[route[-1]]
                 route += random.choices(roads, cum_weights=weights)
+                if len(route) > limits.ROUTE_ROADS:
+                    raise InputError(
+                        f"A vehicle from road '{departure.road}' still circles at road '{route[-1]}' after the limit "
+                        f"of {limits.ROUTE_ROADS:,} roads. Raise the turning fractions that lead out."
+                    )
             kind = "truck" if random.random() < noir.truck_share else "car"
             xml.write(_vehicle(noir, str(number), kind, departure, route), "\n")
 

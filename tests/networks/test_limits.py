@@ -10,6 +10,7 @@ from noir_sumo.networks import limits
 from noir_sumo.networks.files import read_json, read_text, read_toml, read_xml
 from noir_sumo.networks.scenario import open_scenario
 from noir_sumo.networks.sumo_inputs import check_input
+from noir_sumo.tools import inspect
 
 
 @pytest.mark.parametrize(
@@ -112,3 +113,10 @@ def test_absurd_demand_on_many_inlets(rest, words, tmp_path):
     )
     text = f"format_version = 1\nroads = [{', '.join(roads)}]\n{rest}"
     assert words in refusal(open_scenario, save(tmp_path / "a.toml", text))
+
+
+def test_a_loop_that_hardly_any_vehicle_leaves(tmp_path):
+    roads = (f'{{ id = "{a}{b}", from = "{a}", to = "{b}" }}' for a, b in ("wa", "ab", "bc", "ca", "ce"))
+    text = f"format_version = 1\nroads = [{', '.join(roads)}]\ndemand = [{{ veh_per_h = 100 }}]\n"
+    file = save(tmp_path / "a.toml", text + "turns.bc = { ca = 1, ce = 1e-12 }")
+    assert "still circles" in refusal(inspect, file)
