@@ -35,7 +35,7 @@ class ModelPlant:
         self._time_s, self._density, self._queues = 0.0, np.zeros(roads), np.zeros(len(network.meters))
         self._flow, self._began, self._passed = np.zeros(len(movements)), np.zeros(roads), self._queues.copy()
         self._phases, self._age_s = np.zeros(len(network.signals), np.int64), np.zeros(len(network.signals))
-        self._requests = Requests(network, settings, self._phases)
+        self.requests = Requests(network, settings, self._phases)
         self.commanded, self.released = self._queues.copy(), self._queues.copy()
 
     def observe(self) -> Observation:
@@ -64,9 +64,9 @@ class ModelPlant:
         )
 
     def apply(self, action: Action | None) -> None:
-        self._requests.take(action, self._time_s, self._queues)
+        self.requests.take(action, self._time_s, self._queues)
         for index, signal in enumerate(self._network.signals):
-            phase, wanted = signal.phases[self._phases[index]], self._requests.phases[index]
+            phase, wanted = signal.phases[self._phases[index]], self.requests.phases[index]
             if self._fixed_cycle:
                 steps = max(1, round(phase.duration_s / self._settings.step_s))
                 is_over = self._age_s[index] >= steps * self._settings.step_s
@@ -79,9 +79,9 @@ class ModelPlant:
         model, roads = self.model, len(self._density)
         arrivals = self._arrivals()
         self._queues = self._queues + arrivals[roads:]
-        self._passed = np.minimum(self._requests.releases, self._queues)
+        self._passed = np.minimum(self.requests.releases, self._queues)
         self._queues -= self._passed
-        self.commanded += np.where(np.isinf(self._requests.releases), self._passed, self._requests.releases)
+        self.commanded += np.where(np.isinf(self.requests.releases), self._passed, self.requests.releases)
         self.released += self._passed
         green = model.movements.green(self._phases)
         self._flow = model.shares(green) * self._density[model.movements.source]

@@ -64,5 +64,5 @@ def longest_waits_s(prepared: Prepared) -> Floats:
 
 def standing_releases(plant: Plant) -> Callable[[], Floats]:
     """What the meters of a plant with sensors were last told, in vehicles a step."""
-    requests = vars(plant).get("requests") or vars(plant)["_requests"]
+    requests = vars(plant)["requests"]
     return lambda: requests.releases

@@ -79,7 +79,8 @@ class SumoPlant:
     def apply(self, action: Action | None) -> None:
         self.requests.take(action, self._clock.time_s, self._queues)
         if self.safety is not None:
-            for index, state in self.safety.step(self.requests.phases, self._clocks.longer_than(self.safety.alert_s)):
+            waits = self._clocks.longer_than(self.safety.alert_s)
+            for index, state in self.safety.step(self.requests.phases, waits, self._clocks.calls()):
                 self._lights.show(index, state)
         if self._meters:
             self._apply_releases()

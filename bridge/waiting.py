@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noir_sumo.bridge.safety import Waits
+from noir_sumo.bridge.safety import Calls, Waits
 from noir_sumo.controller.arrays import Bools, Floats, Ints, Letters, ints
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.phases import GREEN
@@ -57,6 +57,14 @@ class WaitClocks:
         if len(self._crossings):
             self.crossing_waited_s[:] = 0.0
             np.maximum.at(self.crossing_waited_s, self._crossings, self._clocks_s[count:])
+
+    def calls(self) -> Calls:
+        calls: dict[int, list[int]] = {}
+        for clock in (
+            len(self._links) + np.flatnonzero(self._clocks_s[len(self._links) :]) if self.crossing_edges else ()
+        ):
+            calls.setdefault(int(self._signals[clock]), []).append(int(self._positions[clock]))
+        return calls
 
     def longer_than(self, alert_s: Floats) -> Waits:
         """All waits at those signals at which one is longer than the signal's `alert_s`."""

@@ -22,10 +22,10 @@ def solve_condensed(problem: InflowProblem) -> Floats:
     response = _response(problem)
     free = problem.densities(np.zeros((steps, meters))).ravel()
     room = np.tile(problem.limit, steps) - free
-    reach = response @ problem.most.ravel()
-    may_bind = np.flatnonzero((reach > room) & (room > 0))
-    always_over = room <= 0
-    linear = response.T @ (2 * problem.weight * free + problem.penalty * always_over) - problem.reward.ravel()
+    weight, penalty = (np.resize(values, len(free)) for values in (problem.weight, problem.penalty))
+    always_over = response.minimum(0) @ problem.most.ravel() >= room
+    may_bind = np.flatnonzero((response.maximum(0) @ problem.most.ravel() > room) & ~always_over)
+    linear = response.T @ (2 * weight * free + penalty * always_over) - problem.reward.ravel()
 
     excesses, size = len(may_bind), steps * meters + len(may_bind)
     rows = [sparse.eye_array(size), sparse.hstack([response[may_bind], -sparse.eye_array(excesses)])]
@@ -36,11 +36,11 @@ def solve_condensed(problem: InflowProblem) -> Floats:
         rows.append(sparse.hstack([sums, sparse.csr_array((steps, excesses))]))
         lower.append(problem.total)
         upper.append(problem.total)
-    quadratic = sparse.csc_matrix(2 * problem.weight * (response.T @ response))
+    quadratic = sparse.csc_matrix(response.T @ sparse.diags_array(2.0 * weight) @ response)
     quadratic.resize((size, size))
 
     solver = osqp.OSQP(algebra="builtin")
-    costs = np.concatenate([linear, np.full(excesses, problem.penalty)])
+    costs = np.concatenate([linear, penalty[may_bind]])
     constraints = sparse.csc_matrix(sparse.vstack(rows))
     solver.setup(_narrow(quadratic), costs, _narrow(constraints), np.hstack(lower), np.hstack(upper), **_OPTIONS)
     result = solver.solve(raise_error=False)

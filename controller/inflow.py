@@ -22,7 +22,7 @@ class InflowProblem:
     minimise    Σ weight · x² − reward · u + penalty · (x − limit)⁺
     subject to  0 ≤ u[h] ≤ most[h]  and, if there is a total,  Σ u[h] = total[h]      (Φ2)
 
-    x cannot be negative, since nothing in its equation is. The last term is Φ1, softened.
+    The last term is Φ1, softened. `mpc` adds the meters' queues to x, as roads that u takes from.
     """
 
     transition: sparse.csr_array
@@ -39,8 +39,9 @@ class InflowProblem:
     """(steps,)"""
     reward: Floats
     """(steps, meters)"""
-    weight: float = 1.0
-    penalty: float = EXCESS_PENALTY
+    weight: float | Floats = 1.0
+    penalty: float | Floats = EXCESS_PENALTY
+    """One for all roads, or one for each."""
 
     def densities(self, releases: Floats) -> Floats:
         """(steps, roads) x[1], x[2], ... under these releases."""
@@ -70,7 +71,8 @@ def _solve_with_cvxpy(problem: InflowProblem) -> Floats:
     cost = -cp.sum(cp.multiply(problem.reward, u))
     for h in range(steps):
         constraints.append(x[h + 1] == problem.transition @ x[h] + problem.feeds @ u[h] + problem.d)
-        cost += problem.weight * cp.sum_squares(x[h + 1]) + problem.penalty * cp.sum(cp.pos(x[h + 1] - problem.limit))
+        cost += cp.sum(cp.multiply(problem.weight, cp.square(x[h + 1])))
+        cost += cp.sum(cp.multiply(problem.penalty, cp.pos(x[h + 1] - problem.limit)))
     if problem.total is not None:
         constraints.append(cp.sum(u, axis=1) == problem.total)
     program = cp.Problem(cp.Minimize(cost), constraints)

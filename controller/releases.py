@@ -1,5 +1,7 @@
 """What a meter can release, and Φ2, which binds every controller."""
 
+from collections import Counter, defaultdict
+
 import numpy as np
 
 from noir_sumo.controller.arrays import Floats, floats
@@ -22,3 +24,21 @@ def with_total(wanted: Floats, most: Floats, total: float) -> Floats:
     shifts = np.unique(np.concatenate([-wanted, most - wanted]))
     sums = [np.clip(wanted + shift, 0, most).sum() for shift in shifts]
     return np.asarray(np.clip(wanted + np.interp(total, sums, shifts), 0, most))
+
+
+def bottlenecks(network: Network) -> list[list[int]]:
+    """For each meter, the first roads on which its vehicles meet others."""
+    entering = Counter(onward for _, onward in network.movements)
+    leaving = defaultdict(list)
+    for road, onward in network.movements:
+        leaving[road].append(onward)
+    found = []
+    for meter in network.meters:
+        roads = {network.lanes[network.links[link].to_lane].road for link in meter.links} & set(
+            range(len(network.roads))
+        )
+        alone = 0
+        while len(roads) == 1 and entering[road := min(roads)] == alone and leaving[road]:
+            roads, alone = set(leaving[road]), 1
+        found.append(sorted(roads))
+    return found

@@ -10,7 +10,7 @@ from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.files import read_xml
 from noir_sumo.networks.net_file import NetFile, is_railway, lane_users
 from noir_sumo.networks.network import Crossing, Lane, Link, Meter, Network, Road, Signal
-from noir_sumo.networks.phases import find_phases
+from noir_sumo.networks.phases import find_phases, with_quiet_state
 from noir_sumo.networks.programs import Program, active_programs, meter_yellow_s, read_program
 from noir_sumo.networks.sumocfg import SumoConfig
 from noir_sumo.networks.timings import find_timings
@@ -159,6 +159,8 @@ class _Importer:
             return reason
         if not (phases := find_phases(program.steps, used)):
             return "its program never shows green"
+        walking = used - {position[link] for link in links}
+        phases = tuple(with_quiet_state(phase, program.steps, walking) for phase in phases)
         timings = find_timings(program.steps, phases)
         if any(max(timing.clearance_s, timing.red_amber_s) > _SLOWEST_CHANGE_S for timing in timings):
             return "its program takes more than ten minutes to change a light"

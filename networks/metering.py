@@ -11,12 +11,11 @@ from noir_sumo.networks.errors import InputError, refuse, suggestion
 from noir_sumo.networks.files import read_xml, write_xml
 from noir_sumo.networks.from_sumo import MeterSite, import_network
 from noir_sumo.networks.net_file import NetFile
-from noir_sumo.networks.network import VEHICLE_SPACE_M, Network, Road
+from noir_sumo.networks.network import MOTORWAY_M_PER_S, VEHICLE_SPACE_M, Network, Road
 from noir_sumo.networks.programs import meter_program, program_element
 from noir_sumo.networks.sumo_ids import helper_id
 from noir_sumo.networks.sumocfg import SumoConfig
 
-MOTORWAY_M_PER_S = 75 / 3.6
 LEAST_STORAGE_M = 40.0
 """An automatic meter needs room for a few cars."""
 _BRAKING_M_PER_S2 = 4.5

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 VEHICLE_SPACE_M = 7.5
 """Length of lane that a standing car takes."""
+MOTORWAY_M_PER_S = 75 / 3.6
+"""A road that is this fast counts as a motorway."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,6 +85,8 @@ class Phase:
     """How long the signal's own program shows it."""
     following: tuple[int, ...]
     """The phases that the program can show next."""
+    quiet_state: str = ""
+    """The same with its crossings red, if it has green ones and the program shows that state too."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,7 @@
 """Finds the real phases among the steps of a signal's program."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 from noir_sumo.networks.network import Phase, Signal
 from noir_sumo.networks.programs import Step
@@ -23,7 +24,7 @@ def is_part_of(state: str, other: str) -> bool:
 def phase_showing(signal: Signal, state: str, last: int) -> int | None:
     """The phase that has this state, if any. Where several do, the one that the last phase leads to."""
     candidates = (last, *signal.phases[last].following, *range(len(signal.phases)))
-    return next((int(index) for index in candidates if signal.phases[index].state == state), None)
+    return next((int(i) for i in candidates if state in (signal.phases[i].state, signal.phases[i].quiet_state)), None)
 
 
 def successors(steps: Sequence[Step], index: int) -> tuple[int, ...]:
@@ -48,6 +49,13 @@ def find_phases(steps: Sequence[Step], used: Collection[int]) -> tuple[Phase, ..
         others = tuple(n for n in following if n != number[leader]) or (number[leader],)
         phases.append(Phase(states[leader], sum(steps[index].duration_s for index in members), others))
     return tuple(phases)
+
+
+def with_quiet_state(phase: Phase, steps: Sequence[Step], walking: Collection[int]) -> Phase:
+    """`walking` holds the positions that govern crossings alone."""
+    quiet = "".join("r" if at in walking else letter for at, letter in enumerate(phase.state))
+    is_own = quiet != phase.state and is_steady(quiet) and any(step.state == quiet for step in steps)
+    return replace(phase, quiet_state=quiet) if is_own else phase
 
 
 def _reachable(steps: Sequence[Step], start: int) -> set[int]:

@@ -71,8 +71,10 @@ def write_routes(noir: Noir, seed: int, path: Path) -> None:
 def _vehicle(noir: Noir, name: str, kind: str, departure: Departure, route: list[str]) -> etree._Element:
     is_metered = noir.roads[departure.road].storage_m is not None
     edges = [helper_id("storage", departure.road)] * is_metered + [sumo_id(road) for road in route]
+    # Waiting for a gap at full speed would let in less than the road carries.
+    joins_stream = departure.at_start and not is_metered
     vehicle = etree.Element("vehicle", id=name, type=kind, depart=f"{departure.time_s:.2f}")
-    vehicle.attrib.update({"departLane": "best", "departSpeed": "max"})
+    vehicle.attrib.update({"departLane": "best", "departSpeed": "avg" if joins_stream else "max"})
     if not departure.at_start:
         vehicle.set("departPos", "random_free")
     etree.SubElement(vehicle, "route", edges=" ".join(edges))

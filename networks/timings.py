@@ -31,7 +31,7 @@ def _loops(steps: Sequence[Step]) -> Iterator[tuple[Step, ...]]:
     """For each move that `next` allows, the shortest loop of the program that makes it."""
     for last, step in enumerate(steps):
         for first in step.following:
-            paths = {first: (steps[first],)}
+            paths: dict[int, tuple[Step, ...]] = {first: (steps[first],)}
             for index in (frontier := [first]):
                 for onward in successors(steps, index):
                     if onward not in paths:

@@ -1,0 +1,81 @@
+"""The default controller: every junction plans its phases against the refined model's prediction of the network."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from noir_sumo.controller.arrays import Ints, sum_by
+from noir_sumo.controller.blocking import no_blocking, weigh_queues
+from noir_sumo.controller.gates import steady_gates
+from noir_sumo.controller.junctions import build_junctions
+from noir_sumo.controller.lane_estimator import LaneCounts
+from noir_sumo.controller.protocol import Action, Observation
+from noir_sumo.controller.refined import RefinedModel
+from noir_sumo.controller.search import Plans, move_on, plan_signals, workspace
+from noir_sumo.controller.settings import Settings
+from noir_sumo.networks.network import Network
+
+if TYPE_CHECKING:
+    from noir_sumo.controller.metering import Metering
+
+_PEDESTRIAN_MEMORY_S = 60.0
+"""After someone has waited at a crossing, its signal plans for this long with the crossings' clearances."""
+
+
+class Mpc:
+    def __init__(self, network: Network, settings: Settings, counts: LaneCounts | None = None) -> None:
+        self.model = model = RefinedModel(network, settings, counts)
+        self._junctions = j = build_junctions(network, model.turns, model.tuning, settings)
+        ticks, signals = max(2, round(settings.horizon_s / settings.tick_s)), len(network.signals)
+        holding = np.repeat(j.first_gate[j.first_pack, None], ticks, axis=1)
+        self._plans = Plans(holding, np.zeros(signals, np.int64), np.zeros(signals, np.int64), j.first_pack.copy())
+        self._workspace = workspace(j, ticks, model.tuning)
+        self._blocking = no_blocking(model.graph, model.turns)
+        self._gates = np.tile(steady_gates(model.turns.unlit_letter, model.tuning), (ticks, 1))
+        self._sees_platoons = "platoons" not in settings.without
+        self._releases = np.full((ticks, len(network.meters)), np.inf)
+        self._crossing_signal = np.repeat(np.arange(signals), np.diff(j.crossing_start))
+        self._walked_s = np.full(signals, -np.inf)
+        self._tick = self._planned_tick = 0
+        self.events: dict[str, list[float]] = {"solver_failed": []}
+        self._metering: Metering | None = None
+        if network.meters and settings.meters != "off":
+            from noir_sumo.controller import metering  # loads the solver
+
+            self._metering = metering.Metering(network, settings, model, self.events["solver_failed"])
+
+    def decide(self, observation: Observation) -> Action:
+        model = self.model
+        model.update(observation)
+        releases = self._metering.decide(observation) if self._metering else None
+        if releases is not None:
+            self._releases[:] = releases * model.tuning.tick_s / model.settings.step_s
+        weigh_queues(self._blocking, model.graph, model.turns, model.parameters, model.readings, model.tuning)
+        return Action(self._phases(observation), releases)
+
+    def _phases(self, observation: Observation) -> Ints:
+        model, plans, j = self.model, self._plans, self._junctions
+        self._tick += 1
+        plans.phases[:] = observation.phases
+        np.subtract(plans.holds, 1, out=plans.holds)
+        if len(self._crossing_signal):
+            self._choose_moves(observation)
+        is_due = plans.holds <= model.tuning.soon_s / model.tuning.tick_s if self._tick % 2 else j.phases > 1
+        signals = np.flatnonzero(observation.can_change & is_due & (j.phases > 1))
+        if len(signals):
+            move_on(plans, j, self._gates, self._tick - self._planned_tick)
+            if not self._sees_platoons:
+                self._gates[:, j.signal >= 0] = 0.0
+            self._planned_tick = self._tick
+            state, waiting = model.demand(self._gates, self._releases), observation.pedestrian_waited_s
+            plan_signals(
+                signals, plans, j, state, model.parameters, self._blocking, waiting, *self._workspace, model.tuning
+            )
+        return plans.phases.copy()
+
+    def _choose_moves(self, observation: Observation) -> None:
+        j = self._junctions
+        waits_s = sum_by(self._crossing_signal, observation.pedestrian_waited_s, len(j.phases))
+        self._walked_s[waits_s > 0] = observation.time_s
+        has_walkers = observation.time_s - self._walked_s < _PEDESTRIAN_MEMORY_S
+        self._plans.first_pack[:] = np.where(has_walkers, j.first_pack, j.first_quiet_pack)

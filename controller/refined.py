@@ -1,0 +1,124 @@
+"""The refined model: the paper's Markov chain on short elements, with capacity, travel time and lost time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from noir_sumo.controller.arrays import Floats, Letters, Singles, sum_by
+from noir_sumo.controller.flow import State, empty_prediction, empty_state, fill_room, fill_state, predict
+from noir_sumo.controller.gates import changing_gates
+from noir_sumo.controller.graph import build_graph
+from noir_sumo.controller.lane_estimator import LaneCounts, LaneEstimator, Parameters
+from noir_sumo.controller.protocol import Observation
+from noir_sumo.controller.queues import Heads, Readings, Totals, follow_queues, no_heads
+from noir_sumo.controller.settings import Settings
+from noir_sumo.controller.tuning import tuning_for
+from noir_sumo.controller.turns import build_turns
+from noir_sumo.networks.network import Network
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """All that the model knew at one time."""
+
+    parameters: Parameters
+    heads: Heads
+    readings: Readings
+    density: Floats
+
+
+@dataclass(frozen=True)
+class Forecast:
+    density: Floats
+    """(ticks, roads) ρ at the end of each tick."""
+    outflow: Floats
+    """(ticks, roads) Vehicles that leave each road in each tick, by a movement or by ending their trip."""
+
+
+@dataclass(frozen=True)
+class Estimates:
+    p: Floats
+    """(lanes,) Elements that a vehicle passes in a second of free flow."""
+    q: Floats
+    """(links,) Each link's share of the vehicles that leave its lane."""
+    d_veh_per_s: Floats
+    """(roads,)"""
+    saturation_veh_per_s: Floats
+    """(lanes,)"""
+
+
+class RefinedModel:
+    def __init__(self, network: Network, settings: Settings, counts: LaneCounts | None = None) -> None:
+        self.network, self.settings, self.tuning = network, settings, tuning_for(settings)
+        self.graph = build_graph(network)
+        self.turns = build_turns(network, self.graph)
+        self.estimator = LaneEstimator(network, self.graph, self.turns, self.tuning, counts)
+        self.parameters = self.estimator.parameters()
+        self._heads = no_heads(self.graph, self.turns)
+        self._totals = Totals(*(getattr(self.estimator.seen, name) for name in Totals._fields))
+        self._ticks = 0
+        self._state, self._scratch = empty_state(self.graph, self.turns, 0), empty_prediction(self.graph, self.turns, 0)
+
+    @property
+    def counts(self) -> LaneCounts:
+        return self.estimator.counts
+
+    def update(self, observation: Observation) -> None:
+        """Take in one tick's readings."""
+        o, elements, seen, tuning = observation, observation.elements, self.estimator.seen, self.tuning
+        on_elements = elements.counts, elements.halted, elements.advanced
+        self.readings = Readings(
+            *on_elements, o.lane_vehicles, o.lane_halted, o.crossings, o.lights, o.backlog, o.meter_queues
+        )
+        self._density = o.density
+        follow_queues(
+            self._heads, self._totals, self.graph, self.turns, self.readings, self.parameters.turn_share, tuning
+        )
+        seen.moves, seen.seconds[0] = elements.moves, self._ticks * tuning.tick_s
+        self._ticks += 1
+        if self._ticks % max(1, round(tuning.relearn_s / tuning.tick_s)) == 0:
+            self.parameters = self.estimator.parameters()
+
+    def demand(self, gates: Singles, releases: Floats) -> State:
+        """The present state, with all that would reach each stop line under these gates if every road had room.
+
+        The next call writes over it.
+        """
+        graph, turns, p = self.graph, self.turns, self.parameters
+        if len(self._state.due) != len(gates) + 1:
+            self._state = empty_state(graph, turns, len(gates))
+        fill_state(self._state, graph, turns, p, self._heads, self.readings, self.tuning)
+        predict(self._state, self._scratch, graph, turns, p, gates, releases, False, self.tuning)
+        return self._state
+
+    def snapshot(self) -> Snapshot:
+        heads, readings = Heads._make(map(np.copy, self._heads)), Readings._make(map(_frozen_copy, self.readings))
+        return Snapshot(self.parameters, heads, readings, self._density.copy())
+
+    def forecast(self, snapshot: Snapshot, lights: Letters, releases: Floats) -> Forecast:
+        """What follows the snapshot under these lights (ticks, links) and releases (ticks, meters)."""
+        graph, turns, p, roads = self.graph, self.turns, snapshot.parameters, len(snapshot.density)
+        letters = np.vstack([snapshot.readings.lights, lights])[:, turns.link]
+        letters = np.where(turns.is_lit & (turns.lane_meter[turns.lane] < 0), letters, turns.unlit_letter)
+        state, out = empty_state(graph, turns, len(lights)), empty_prediction(graph, turns, len(lights))
+        fill_state(state, graph, turns, p, snapshot.heads, snapshot.readings, self.tuning)
+        fill_room(state, graph, p, snapshot.readings)
+        gates = changing_gates(letters, self.tuning)[1:]
+        predict(state, out, graph, turns, p, gates, np.array(releases, np.float64, order="C"), True, self.tuning)
+        change = np.cumsum(out.entered - out.left, axis=0, dtype=np.float64)
+        return Forecast(np.maximum(snapshot.density + change[:, :roads], 0.0), out.left[:, :roads].astype(np.float64))
+
+    def estimates(self) -> Estimates:
+        graph, turns, counts, p = self.graph, self.turns, self.counts, self.estimator.parameters()
+        seen = counts.crossed + 1e-9
+        q = p.turn_share[turns.of_link] * seen / sum_by(turns.of_link, seen, len(turns.lane))[turns.of_link]
+        demand = p.demand[: graph.edges - len(self.network.meters)]
+        return Estimates(self.estimator.pace(counts), q, demand / self.tuning.tick_s, p.saturation / self.tuning.tick_s)
+
+
+def _frozen_copy(values: Any) -> Any:
+    """Read-only where the original is, since a kernel would be compiled again for an array that differs in that."""
+    copy = values.copy()
+    copy.flags.writeable = values.flags.writeable
+    return copy
