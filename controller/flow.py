@@ -28,6 +28,8 @@ class State(NamedTuple):
     """(turns,) The chance that a vehicle stands at the line and wants this turn."""
     stuck: Singles
     """(lanes,) The chance that one stands there that no green would move."""
+    recovery: Singles
+    """(lanes,) The chance in a tick that such a one can move again."""
     busy: Singles
     """(turns,) Vehicles that have just taken each turn, and hold up those that give way to it."""
     backlog: Singles
@@ -54,7 +56,7 @@ class Prediction(NamedTuple):
 
 def empty_state(graph: Graph, turns: Turns, ticks: int) -> State:
     lanes, edges, count = graph.lanes, graph.edges, len(turns.lane)
-    return State(*_zeros((ticks + 1, lanes + edges), (ticks + 1, edges), count, lanes, count, edges))
+    return State(*_zeros((ticks + 1, lanes + edges), (ticks + 1, edges), count, lanes, lanes, count, edges))
 
 
 def empty_prediction(graph: Graph, turns: Turns, ticks: int) -> Prediction:
@@ -112,6 +114,7 @@ def _place_head(state: State, turns: Turns, p: Parameters, heads: Heads, lane: i
     for turn in range(turns.lane_turns[lane], turns.lane_turns[lane + 1]):
         state.head[turn] = p.turn_share[turn] * heads.doubt[turn] / total
     state.stuck[lane] = tuning.stuck_chance / total
+    state.recovery[lane] = min(tuning.tick_s / (tuning.recovery_s + tuning.stall_factor * heads.stalled_s[lane]), 1.0)
 
 
 @lean_kernel
@@ -151,7 +154,6 @@ def predict(
     Unless it `is_bounded`, roads take any number of vehicles, so `state.due` tells the demand at each stop line.
     """
     lanes, last = len(graph.lane_edge), len(state.due) - 1
-    recovery = min(tuning.tick_s / tuning.recovery_s, 1.0)
     sources = _start(state, out, turns, p, is_bounded)
     for tick in range(len(gates)):
         for edge in range(len(out.room) if is_bounded else 0):
@@ -171,10 +173,10 @@ def predict(
             if turns.lane_meter[lane] >= 0:
                 width = graph.edge_lanes[edge + 1] - graph.edge_lanes[edge]
                 service = min(service, releases[tick, turns.lane_meter[lane]] / width)
-            queue = out.queue[lane] + out.stuck[lane] * recovery
+            queue = out.queue[lane] + out.stuck[lane] * state.recovery[lane]
             reaching = min(queue, service * max(1 - out.standing[lane], 0.0))
             out.queue[lane] = queue - reaching
-            standing = out.stuck[lane] = out.stuck[lane] * (1 - recovery)
+            standing = out.stuck[lane] = out.stuck[lane] * (1 - state.recovery[lane])
             for turn in range(turns.lane_turns[lane], turns.lane_turns[lane + 1]):
                 head, onward = out.head[turn] + reaching * p.turn_share[turn], turns.edge[turn]
                 flow = min(head * _chance(gates[tick, turn], was_busy, turns, turn, tuning), out.room[onward])

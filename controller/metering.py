@@ -27,7 +27,7 @@ class Metering:
         """`failures` gains the times at which the solver gives no answer."""
         self._settings, self._model, self._failures, tuning = settings, model, failures, model.tuning
         self._ticks = max(1, round(tuning.meter_step_s / tuning.tick_s))
-        self._step_s, self._tick = self._ticks * tuning.tick_s, 0
+        self._step_s, self._tick, self._steps = self._ticks * tuning.tick_s, 0, 0
         self._roads = roads = len(network.roads)
         self._capacity = meter_capacity(network, self._step_s)
         self._link_edge = model.graph.lane_edge[model.graph.link_from]
@@ -58,6 +58,10 @@ class Metering:
         if (self._tick - 1) % self._ticks:
             return None
         self._learn()
+        if self._settings.u0 is not None:  # Φ2 holds for a whole Δt
+            if (self._tick - 1) * self._model.tuning.tick_s < self._steps * self._settings.step_s - 1e-6:
+                return None
+            self._steps += 1
         problem = self._problem(observation)
         if problem.total is None and (problem.densities(problem.most) <= problem.limit)[:, : self._roads].all():
             return np.full(len(self._capacity), np.inf)
@@ -67,7 +71,7 @@ class Metering:
             self._failures.append(observation.time_s)
             return np.full(len(self._capacity), np.inf)
         to_step = self._settings.step_s / self._step_s
-        if problem.total is not None:  # Φ2 holds for a whole Δt
+        if problem.total is not None:
             return np.asarray(releases[: max(1, round(to_step))].mean(axis=0) * to_step)
         return np.where(releases[0] >= _NEARLY_ALL * problem.most[0], np.inf, releases[0] * to_step)
 

@@ -44,6 +44,8 @@ class Heads(NamedTuple):
     """(lanes,) Vehicles that have stood in the queue and are still to cross."""
     is_leaving: Floats
     """(lanes,) Whether the queue has begun to leave."""
+    stalled_s: Floats
+    """(lanes,) Seconds of green in which its head has not moved."""
 
 
 class Totals(NamedTuple):
@@ -58,7 +60,7 @@ class Totals(NamedTuple):
 
 def no_heads(graph: Graph, turns: Turns) -> Heads:
     count, lanes = len(turns.lane), graph.lanes
-    return Heads(np.ones(count), np.zeros(count), np.zeros(len(graph.element_lane)), np.zeros(lanes), np.zeros(lanes))
+    return Heads(np.ones(count), np.zeros(count), np.zeros(len(graph.element_lane)), *np.zeros((3, lanes)))
 
 
 @lean_kernel
@@ -79,6 +81,7 @@ def follow_queues(
             protected += share[turn] * (letter == _GREEN)
             green += share[turn] * ((letter == _GREEN) | (letter == _GIVE_WAY))
             _doubt(heads, graph, turns, now, turn, letter, stands, tuning)
+        heads.stalled_s[lane] = heads.stalled_s[lane] + protected * tuning.tick_s if stands and is_lit else 0.0
         if now.lane_vehicles[lane] == 0 and not crossed and heads.queued[lane] == 0:
             continue
         vehicles, close, gap = 0.0, crossed, 0
@@ -109,7 +112,8 @@ def _doubt(
     if not stands:
         heads.doubt[turn] = 1.0
     elif not is_open:
-        heads.doubt[turn] += min(tuning.tick_s / tuning.recovery_s, 1.0) * (1 - heads.doubt[turn])
+        recovery_s = tuning.recovery_s + tuning.stall_factor * heads.stalled_s[turns.lane[turn]]
+        heads.doubt[turn] += min(tuning.tick_s / recovery_s, 1.0) * (1 - heads.doubt[turn])
     elif heads.open_s[turn] > _REACTION_S:
         is_held = letter != _GREEN and _has_foe(heads, graph, turns, now, turn)
         # With no light to change, a full exit explains the wait: the queue ahead is the one that it belongs to.

@@ -41,6 +41,7 @@ class Local(NamedTuple):
     service: Singles
     weight: Singles
     stuck: Singles
+    """(lanes, ticks + 1)"""
     column: Ints
     """(turns,)"""
     turn: Ints
@@ -55,8 +56,6 @@ class Labels(NamedTuple):
 
     next_decision: Ints
     """(ticks + 1,) The first tick from each on at which a plan may change phase."""
-    still_stuck: Floats
-    """(ticks + 1,) The share of stuck vehicles that have not recovered by each."""
     values: Singles
     """(ticks + 1, phases, width, variables)"""
     scores: Floats
@@ -83,11 +82,10 @@ def workspace(junctions: Junctions, ticks: int, tuning: Tuning) -> tuple[Local, 
     def single(*shape: int) -> Singles:
         return np.zeros(shape, np.float32)
 
-    lanes = whole(most + 1), single(most, ticks), single(most), single(most), single(most)
+    lanes = whole(most + 1), single(most, ticks), single(most), single(most), single(most, ticks + 1)
     local = Local(*lanes, whole(most), whole(most), single(most), single(most), whole(most + 1), whole(most * most))
     return local, Labels(
         next_decision=decisions[np.searchsorted(decisions, np.arange(ticks + 1))],
-        still_stuck=max(1 - tuning.tick_s / tuning.recovery_s, 0.0) ** np.arange(ticks + 1.0),
         values=single(*shape, variables),
         scores=np.zeros(shape),
         origins=whole(*shape, 4),
@@ -128,9 +126,11 @@ def _pose(
     """Fill in the junction's problem, and return the number of its lanes."""
     lanes = turns = 0
     for lane in j.lanes[j.lane_start[signal] : j.lane_start[signal + 1]]:
-        traffic = state.stuck[lane]
+        traffic = local.stuck[lanes, 0] = state.stuck[lane]
         for tick in range(local.arrivals.shape[1]):
-            local.arrivals[lanes, tick] = state.due[tick, lane]
+            recovered = local.stuck[lanes, tick] * state.recovery[lane]
+            local.stuck[lanes, tick + 1] = local.stuck[lanes, tick] - recovered
+            local.arrivals[lanes, tick] = state.due[tick, lane] + recovered
             traffic += state.due[tick, lane]
         for turn in range(j.lane_turns[lane], j.lane_turns[lane + 1]):
             traffic += state.head[turn]
@@ -141,15 +141,15 @@ def _pose(
             local.share[turns], local.price[turns] = p.turn_share[turn], b.price[turn]
             turns += 1
         local.service[lanes], local.weight[lanes] = p.saturation[lane], b.weight[lane]
-        local.stuck[lanes], local.lane_turns[lanes + 1] = state.stuck[lane], turns
+        local.lane_turns[lanes + 1] = turns
         lanes += 1
     for crossing in range(j.crossing_start[signal], j.crossing_start[signal + 1]):
         if walkers[crossing] > 0:
             local.turn[turns], local.column[turns] = -1, j.columns[signal] - (j.crossing_start[signal + 1] - crossing)
             local.share[turns], local.price[turns] = 1.0, 0.0
             for tick in range(local.arrivals.shape[1]):
-                local.arrivals[lanes, tick] = 0.0
-            local.service[lanes], local.weight[lanes], local.stuck[lanes] = 1.0, 1.0, 0.0
+                local.arrivals[lanes, tick] = local.stuck[lanes, tick + 1] = 0.0
+            local.service[lanes], local.weight[lanes], local.stuck[lanes, 0] = 1.0, 1.0, 0.0
             lanes, turns = lanes + 1, turns + 1
             local.lane_turns[lanes] = turns
     return lanes
@@ -173,7 +173,7 @@ def _first_label(labels: Labels, local: Local, lanes: int, phase: int, state: St
     label, turns = labels.values[0, phase, 0], local.lane_turns[lanes]
     label[0] = 0.0
     for lane in range(lanes):
-        label[1 + lane], label[1 + lanes + lane] = 0.0, local.stuck[lane]
+        label[1 + lane], label[1 + lanes + lane] = 0.0, local.stuck[lane, 0]
         for at in range(local.lane_turns[lane], local.lane_turns[lane + 1]):
             turn = local.turn[at]
             label[1 + 2 * lanes + at] = state.head[turn] if turn >= 0 else 1.0
@@ -247,11 +247,9 @@ def _step(labels: Labels, local: Local, lanes: int, gates: Singles, row: int, ti
         store(labels.chances, at * PACK, larger(gate, 0) - smaller(gate, 0) * larger(clear, 0))
     cost, ticks_left = load(x, 0), len(labels.scores) - tick + tuning.red_wait_s / tuning.tick_s
     for lane in range(lanes):
-        stuck = local.stuck[lane] * labels.still_stuck[tick + 1]
-        recovered = local.stuck[lane] * labels.still_stuck[tick] - stuck
-        queue = load(x, queues + lane * PACK) + (local.arrivals[lane, tick] + recovered)
+        queue = load(x, queues + lane * PACK) + local.arrivals[lane, tick]
         reaching = smaller(queue, larger(1 - load(x, standings + lane * PACK), 0) * local.service[lane])
-        standing = reaching * 0 + stuck
+        standing = reaching * 0 + local.stuck[lane, tick + 1]
         for at in range(local.lane_turns[lane], local.lane_turns[lane + 1]):
             head = load(x, heads + at * PACK) + reaching * local.share[at]
             flow = head * load(labels.chances, at * PACK)

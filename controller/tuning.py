@@ -31,7 +31,9 @@ class Tuning(NamedTuple):
     stuck_chance: float = 0.02
     """First guess that no green would move it: its exit is full, or it is waiting to change lanes."""
     recovery_s: float = 14.0
-    """What was learned about it fades in this time, so that its lane is tried again."""
+    """A stuck one moves again in about this time, and what was learned about it fades as fast."""
+    stall_factor: float = 3.0
+    """That time grows by this many seconds for each second of green that it has let pass."""
     stays_on_green: float = 0.3
     """Chance that it still stands after one more tick of a protected green that it wants."""
     stays_on_give_way: float = 0.7
@@ -108,7 +110,7 @@ DEFAULTS = Tuning()
 _WITHOUT: dict[str, dict[str, float]] = {
     "spillback": {"spillback_price": 0.0},
     "blocking": {"most_worth": 1.0, "box_worth": 0.0},
-    "stalls": {"stays_on_green": 1.0, "stays_on_give_way": 1.0},
+    "stalls": {"stays_on_green": 1.0, "stays_on_give_way": 1.0, "stall_factor": 0.0},
     "learning": {"relearn_s": 1e12},
 }
 

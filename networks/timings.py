@@ -99,8 +99,8 @@ class _Cycle:
                 continue
             after = [i % count for i in range(end, end + count)]
             gap = [self.steps[i] for i in takewhile(lambda i: self.greens[i] <= friends, after)]
-            if any(step.state[position] in GREEN for step in gap) and len(gap) < count:
-                continue  # it is green again before any rival is
+            if any(step.state[position] in GREEN for step in gap):
+                continue  # it is green again before any rival is, or it has none
             if yellow_s:
                 changing_s = _seconds(takewhile(self._is_passing, gap))
                 yield max(
