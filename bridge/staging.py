@@ -1,7 +1,7 @@
 """Writes the configuration that SUMO really runs, so that nothing lands in the scenario's own folder."""
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from copy import deepcopy
 from pathlib import Path
 from urllib.parse import quote
@@ -37,6 +37,7 @@ _DROPPED = (
 
 The last is for a 3D view, which the packaged SUMO lacks and refuses to hear of.
 """
+_ADAPTIVE = ("actuated", "delay_based")
 _READS_ITS_FILE = {"rerouter", "variableSpeedSign", "calibrator"}
 _INPUT_ATTRIBUTES = ("edgesFile", "imgFile", "osgFile")
 _OUTPUT_PARAMETERS = {"device.ssm.file", "device.toc.file"}
@@ -56,7 +57,8 @@ def stage(
     """Write `run.sumocfg` and what it needs into the folder. `programs` is as in `Entry.sumo_programs`."""
     folder.mkdir(exist_ok=True)
     own = config.inputs.get("additional-files", ())
-    additional = [_staged(path, folder, f"scenario-{number}.add.xml") for number, path in enumerate(own, 1)]
+    adapted = {signal.sumo_id for signal in network.signals if programs in _ADAPTIVE}
+    additional = [_staged(path, folder, f"scenario-{number}.add.xml", adapted) for number, path in enumerate(own, 1)]
     write_xml(_our_additions(config, network, programs), folder / "run.add.xml")
 
     options = {name: value for name, value in config.options.items() if not _is_dropped(name)}
@@ -115,9 +117,15 @@ def _holds(path: Path, words: tuple[bytes, ...]) -> bool:
     return False
 
 
-def _staged(path: Path, folder: Path, name: str) -> Path | str:
-    """The file itself if it writes nothing. Otherwise a copy, which writes into the folder."""
+def _staged(path: Path, folder: Path, name: str, adapted: Collection[str] = ()) -> Path | str:
+    """The file itself if it writes nothing. Otherwise a copy, which writes into the folder.
+
+    The copy takes the `adapted` signals out of time-of-day plans, which would bring their own programs back.
+    """
     root = read_with_includes(path)
+    planned = [element for element in root.iter("wautJunction") if element.get("junctionID") in adapted]
+    for element in planned:
+        element.getparent().remove(element)
     writes = False
     for element in root.iter(etree.Element):
         source = path.parent
@@ -129,7 +137,7 @@ def _staged(path: Path, folder: Path, name: str) -> Path | str:
             elif _is_output(element, attribute) and value not in ("NUL", "nul", "/dev/null"):
                 element.set(attribute, _output(Path(value).name))
                 writes = True
-    if not writes:
+    if not writes and not planned:
         return path
     for include in reversed(list(root.iter("include"))):
         parent = include.getparent()
@@ -150,7 +158,7 @@ def _is_output(element: etree._Element, attribute: str) -> bool:
 
 def _our_additions(config: SumoConfig, network: Network, programs: str | None) -> etree._Element:
     root = etree.Element("additional")
-    if programs in ("actuated", "delay_based"):
+    if programs in _ADAPTIVE:
         logics = active_programs([read_xml(config.net_file), *config.additional_roots()])
         root.extend(_adaptive(logics[signal.sumo_id], programs) for signal in network.signals)
     if network.signals or network.meters or network.left_to_sumo:

@@ -28,6 +28,7 @@ class SumoPlant:
         self.advance, self.ending = clock.advance, clock.ending
         self._vehicles = Vehicles(sumo, network)
         self._sensors = Sensors(self._vehicles, network, build_graph(network))
+        self._lane_edge = ints(lane.road for lane in network.lanes)
         self._lights = Lights(sumo, network)
         self._clocks = WaitClocks(network, self._lights.first_position, settings.tick_s)
         self._meters = [MeterLights(meter, network, settings.tick_s) for meter in network.meters]
@@ -48,9 +49,9 @@ class SumoPlant:
         self._sensors.read()
         if self.safety is None:
             self._shown.update([self._lights.read(index) for index in range(len(self._network.signals))])
-        self._clocks.update(
-            self._lights.letters, counts.near_vehicles, counts.near_halted, counts.crossings, self._pedestrians()
-        )
+        # A vehicle that cannot enter an empty road is kept out by the red light at its end.
+        halted = counts.near_halted + (backlog * (counts.edge_vehicles == 0))[self._lane_edge]
+        self._clocks.update(self._lights.letters, counts.near_vehicles, halted, counts.crossings, self._pedestrians())
         if self._meters:
             self._passed = sum_by(self._link_meters, counts.crossings[self._meter_links], len(self._meters))
             self._queues = counts.edge_vehicles[roads:] + backlog[roads:]

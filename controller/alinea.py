@@ -1,4 +1,4 @@
-"""ALINEA (Papageorgiou, Hadj-Salem and Blosseville, 1991) with queue override. Signals keep their own programs."""
+"""ALINEA with queue override. Signals keep their own programs."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Max-pressure (Varaiya, 2013), with the sensors and learned turning fractions that `mpc` has."""
+"""Max-pressure, with the sensors and learned turning fractions that `mpc` has."""
 
 import numpy as np
 from scipy import sparse

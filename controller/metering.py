@@ -31,7 +31,9 @@ class Metering:
         self._roads = roads = len(network.roads)
         self._capacity = meter_capacity(network, self._step_s)
         self._link_edge = model.graph.lane_edge[model.graph.link_from]
-        self._free_p = np.minimum(floats(self._step_s * r.speed_m_per_s / r.length_m for r in network.roads), 1.0)
+        self._free_p = np.minimum(
+            floats(self._step_s * r.speed_m_per_s / max(r.length_m, 0.1) for r in network.roads), 1.0
+        )
         self._left, self._density_sum = np.zeros(roads), np.zeros(roads)
         self._outflow, self._density = np.zeros(roads), np.zeros(roads)
 
@@ -91,13 +93,15 @@ class Metering:
         )
         change = turning - sparse.eye_array(len(p))
         demand = self._model.parameters.demand * self._ticks
-        most = np.tile(np.minimum(self._capacity, observation.meter_queues / steps + demand[roads:]), (steps, 1))
+        density = np.concatenate([observation.density, observation.meter_queues])
+        arrivals = (demand + turning @ (p * density))[roads:]
+        most = np.tile(np.minimum(self._capacity, observation.meter_queues / steps + arrivals), (steps, 1))
         if u0 is None:
-            most[0] = np.minimum(self._capacity, observation.meter_queues + demand[roads:])
+            most[0] = np.minimum(self._capacity, observation.meter_queues + arrivals)
         return InflowProblem(
             transition=sparse.csr_array(sparse.eye_array(len(p)) + change @ sparse.diags_array(p)),
             feeds=sparse.csr_array(change[:, roads:]),
-            density=np.concatenate([observation.density, observation.meter_queues]),
+            density=density,
             d=demand,
             limit=self._limit,
             most=most,

@@ -116,5 +116,16 @@ _WITHOUT: dict[str, dict[str, float]] = {
 
 
 def tuning_for(settings: Settings) -> Tuning:
+    """The constants for a run. Those that are given for a tick of 1 s are compounded to its own."""
     changes = {name: value for part in settings.without for name, value in _WITHOUT.get(part, {}).items()}
-    return DEFAULTS._replace(tick_s=float(settings.tick_s), **changes)  # type: ignore[arg-type]
+    tuning, tick_s = DEFAULTS._replace(**changes), float(settings.tick_s)  # type: ignore[arg-type]
+    if tick_s == 1:
+        return tuning
+    return tuning._replace(
+        tick_s=tick_s,
+        gap_chance=1 - (1 - tuning.gap_chance) ** tick_s,
+        stop_chance=1 - (1 - tuning.stop_chance) ** tick_s,
+        foe_memory=tuning.foe_memory**tick_s,
+        stays_on_green=tuning.stays_on_green**tick_s,
+        stays_on_give_way=tuning.stays_on_give_way**tick_s,
+    )

@@ -19,7 +19,7 @@ from noir_sumo.networks.sumocfg import SumoConfig
 LEAST_STORAGE_M = 40.0
 """An automatic meter needs room for a few cars."""
 _BRAKING_M_PER_S2 = 4.5
-_TAKING_TURNS = {"Z": "a zipper merge", "w": "an all-way stop"}
+_TAKING_TURNS = {"Z": "a zipper merge", "w": "a stop sign", "s": "a stop sign"}
 """Rules of the road that a light would replace, by SUMO's letter for them."""
 
 
@@ -109,6 +109,7 @@ class _Places:
         """The streets by which cars come in. One that ends at a junction's signal is gated by that already."""
         roads = (self.network.roads[index] for index in self.network.inlets)
         streets = (road for road in roads if any(self.network.lanes[lane].users == "cars" for lane in road.lanes))
+        streets = (road for road in streets if road.speed_m_per_s < MOTORWAY_M_PER_S)
         return [road.edge for road in streets if road.length_m >= LEAST_STORAGE_M and not self.problem(road.edge)]
 
     def _rank(self, road: Road) -> tuple[int, float, float]:

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from noir_sumo.bridge.summary import Summary, read_summary
-    from noir_sumo.tools.batches.api import batch
+    from noir_sumo.tools.batches.api import BatchResult, batch
     from noir_sumo.tools.building import build
     from noir_sumo.tools.calibration import calibrate
-    from noir_sumo.tools.demonstration import demo
-    from noir_sumo.tools.diagnosis import doctor
+    from noir_sumo.tools.demonstration import Demo, demo
+    from noir_sumo.tools.diagnosis import Finding, doctor
     from noir_sumo.tools.inspection import inspect
     from noir_sumo.tools.reporting import report
     from noir_sumo.tools.running import run
@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from noir_sumo.tools.validation import validate
 
 __all__ = [
+    "BatchResult",
+    "Demo",
+    "Finding",
     "Summary",
     "Validation",
     "batch",
@@ -33,6 +36,9 @@ __all__ = [
 ]
 
 _MODULES = {
+    "BatchResult": "tools.batches.api",
+    "Demo": "tools.demonstration",
+    "Finding": "tools.diagnosis",
     "Summary": "bridge.summary",
     "Validation": "tools.scoring",
     "batch": "tools.batches.api",

@@ -100,6 +100,8 @@ def test_a_switch_by_time_of_day_happens_under_fixed_alone(crossing, tmp_path):
     run(config, out=tmp_path / "fixed", controller="fixed")
     assert audit.timelines(tmp_path / "fixed")["C"][-1] == ("gg", 100)
     assert "gg" not in dict(driven_safely(config, tmp_path / "driven")["C"])
+    run(config, out=tmp_path / "actuated", controller="actuated")
+    assert "gg" not in dict(audit.timelines(tmp_path / "actuated")["C"])
 
 
 def test_the_program_that_a_time_of_day_plan_starts_with_is_the_active_one(crossing):
@@ -220,3 +222,12 @@ def test_sumos_adaptive_programs_end_a_green_that_nobody_uses(crossing, tmp_path
     timeline = audit.timelines(tmp_path)["C"][:-1]
     assert {seconds for state, seconds in timeline if state == "Gr"} == {5}
     assert max(seconds for state, seconds in timeline if state == "rG") > 20
+
+
+def test_a_vehicle_that_starts_too_fast_for_a_red_light_waits_and_is_not_lost(tmp_path):
+    nodes = nets.CROSSROADS | {"C": (0, 0, 'type="traffic_light"'), "W": (-25, 0)}
+    straight = '<connection from="NC" to="CS"/><connection from="WC" to="CE"/>'
+    net = nets.network(tmp_path, nodes, ["NC", "CS", "WC", "CE"], connections=straight)
+    trip = '<trip id="fast" depart="5" departSpeed="13" from="WC" to="CE"/>'
+    summary = run(nets.scenario(net, trip, end=200), out=tmp_path / "run", controller=Stubborn)
+    assert summary.vehicles == summary.arrived == 1 and 100 < summary.delay_s < 130

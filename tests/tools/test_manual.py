@@ -1,0 +1,73 @@
+"""The manual says what the product does: its commands and examples run, and its lists are whole."""
+
+import re
+import shlex
+import shutil
+from dataclasses import fields
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+from nets import crossroads, flows, scenario
+
+from noir_sumo.controller import Settings
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BEGIN_S = 8 * 3600 - 60
+NEEDS_MORE = re.compile(r"--gui|SCENARIOS|experiments/|noir-sumo demo")
+"""A display, the public scenarios, or minutes. The tests of the GUI, the experiments and the demo cover these."""
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```$", page.read_text("utf-8"), re.S | re.M)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    return [
+        shlex.split(line, True)[1:] for line in lines if line.startswith("noir-sumo") and not NEEDS_MORE.search(line)
+    ]
+
+
+@pytest.fixture
+def users_folder(tmp_path, monkeypatch):
+    net = crossroads(tmp_path, centre='type="priority"')
+    scenario(net, flows("NC CS", "WC CE", begin_s=BEGIN_S, end_s=BEGIN_S + 90), begin=BEGIN_S, end=BEGIN_S + 120)
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("page", filter(commands, PAGES), ids=lambda page: page.name)
+def test_the_commands_run(page, users_folder, noir_sumo):
+    for words in commands(page):
+        is_long = words[0] in ("run", "validate") and words[1] != "city.sumocfg" and "--end" not in words
+        done = noir_sumo(*words[:2], *["--end", 180] * is_long, *words[2:])
+        assert done.status == 0, (words, done.err)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_the_python_examples_run(page, users_folder, capsys):
+    for code in blocks(page, "python"):
+        names = {"__name__": "example"}
+        exec(code, names)
+        assert len(names) > 2
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_public_names_are_those_listed():
+    listed = set(
+        re.findall(r"^\| `(noir_sumo\.\w+)` \| `(\w+)`", (ROOT / "docs/python-api.md").read_text("utf-8"), re.M)
+    )
+    modules = [import_module(f"noir_sumo.{name}") for name in ("networks", "controller", "bridge", "tools")]
+    assert listed == {(m.__name__, name) for m in modules for name in getattr(m, "__all__", ()) if getattr(m, name)}
+
+
+def test_every_setting_is_listed():
+    listed = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/settings.md").read_text("utf-8"), re.M)
+    assert sorted(listed) == sorted(field.name for field in fields(Settings))
