@@ -38,7 +38,7 @@ def users_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("page", filter(commands, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.name)
 def test_the_commands_run(page, users_folder, noir_sumo):
     for words in commands(page):
         is_long = words[0] in ("run", "validate") and words[1] != "city.sumocfg" and "--end" not in words
