@@ -13,7 +13,7 @@ from lxml import etree
 from noir_sumo.networks.errors import InputError, nearby_file, refuse
 from noir_sumo.networks.files import read_xml
 from noir_sumo.networks.sumo_inputs import check_input, has_includes
-from noir_sumo.networks.sumo_options import option_problem
+from noir_sumo.networks.sumo_options import TRUE, option_problem, value_problem
 from noir_sumo.networks.times import parse_time
 
 _SYNONYMS = {
@@ -61,7 +61,6 @@ _OUTPUT = re.compile(
     r"|pedestrian\.jupedsim\.(wkt|py)"
 )
 _XML_INPUT = re.compile(r"(gui-settings|alternative-net)-file|.*[-.]files|load-state")
-_TRUE = ("true", "1", "yes", "on", "x", "t")
 
 
 @dataclass(frozen=True)
@@ -92,7 +91,7 @@ class SumoConfig:
         return self._time("step-length", "1")
 
     def is_set(self, option: str) -> bool:
-        return self.options.get(option, "false").lower() in _TRUE
+        return self.options.get(option, "false").lower() in TRUE
 
     def additional_roots(self) -> Iterator[etree._Element]:
         for path in self.inputs.get("additional-files", ()):
@@ -195,6 +194,7 @@ def _problems(config: SumoConfig) -> Iterator[str]:
     for folder in {path.parent for paths in config.inputs.values() for path in paths if "," in str(path.parent)}:
         yield f"SUMO cannot be given files in {folder}, because that path holds a comma. Rename or move the folder."
     yield from filter(None, map(option_problem, (*config.inputs, *config.outputs, *config.options)))
+    yield from filter(None, map(value_problem, config.options, config.options.values()))
     if config.is_set("mesosim"):
         yield "mesoscopic mode has no lanes to count and ignores signals. Add: -- --mesosim false"
     for option in {"configuration-file", "remote-port", "num-clients"} & config.overridden:

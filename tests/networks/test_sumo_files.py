@@ -101,6 +101,13 @@ def test_spellings_of_a_configuration(old, new, config, monkeypatch):
     assert (found.inputs["route-files"], found.end_s) == ((config.with_name("cross.rou.xml"),), 5)
 
 
+def test_values_that_sumo_reads_are_accepted(config):
+    options = '<scale value="+.5E1"/><max-num-vehicles value="-1"/><eager-insert value="X"/><no-step-log value="-"/>'
+    save(config, CONFIG.replace("<end ", f"{options}<end "))
+    assert b"Error" not in sumo(config).stderr
+    assert read_config(config).is_set("eager-insert")
+
+
 def test_a_former_name_of_an_option_is_left_to_sumo(config):
     assert read_config(config, ["--device.routing.period", "9"]).options["device.routing.period"] == "9"
 
@@ -113,6 +120,9 @@ def test_a_former_name_of_an_option_is_left_to_sumo(config):
         ("<end value", "<end Value", 'line 5: write <end value="..."/>'),
         ('<end value="5"/>', '<end value="5"/><e value="6"/>', "sets end 2 times"),
         ('"5"', '"5,5"', "SUMO takes a decimal point"),
+        ("<end ", '<scale value="1,5"/><end ', "scale is '1,5', but must be a number, with a decimal point"),
+        ("<end ", '<max-num-vehicles value="1.0"/><end ', "max-num-vehicles is '1.0', but must be a whole number"),
+        ("<end ", '<eager-insert value="ja"/><end ', "eager-insert is 'ja', but must be true or false"),
         ("cross.rou", "Cross.rou", "Did you mean 'cross.rou.xml'?"),
         ("cross.rou.xml", "cross.rou.xml;cross.rou.xml", "separates files with commas"),
     ],

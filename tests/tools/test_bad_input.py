@@ -83,6 +83,7 @@ def test_all_mistakes_on_the_command_line_are_listed_at_once(noir_sumo):
         (["--set", "u0=31"], "this scenario has none"),
         (["--backend", "model"], "needs a NOIR"),
         (["--", "--seed", "4"], "--seed before the --"),
+        (["--", "--scale", "1,5"], "scale is '1,5', but must be a number"),
         (["--", "-a", "absent.add.xml"], "absent.add.xml, which does not exist"),
     ],
 )
