@@ -124,7 +124,9 @@ def read_config(path: Path, arguments: Sequence[str] = ()) -> SumoConfig:
             files = tuple(_located(item.strip(), folder) for item in value.split(",") if item.strip())
             inputs[name] = inputs.get(name, ()) + files if key.startswith("+") else files
         elif _is_file(name) and value.lower() not in ("", "true", "false"):
-            outputs[name] = Path(value.replace("\\", "/")).name if number < len(given) else str(folder / value)
+            items = [item.strip() for item in value.split(",")] if name == "save-state.files" else [value]
+            is_written = number < len(given)
+            outputs[name] = ",".join(Path(x.replace("\\", "/")).name if is_written else str(folder / x) for x in items)
         else:
             options[name] = value
     config = SumoConfig(path, inputs, outputs, options, frozenset(name.removeprefix("+") for name, _ in extra))
