@@ -40,7 +40,8 @@ def add_meters(
     sites = [MeterSite(name, places.signal_at(edge) or places.add_signal(edge), edge) for edge, name in edges.items()]
     folder.mkdir(parents=True, exist_ok=True)
     write_xml(places.net.root, copy := folder / "metered.net.xml")
-    return replace(config, inputs={**config.inputs, "net-file": (copy.absolute(),)}), sites
+    inputs = {**config.inputs, "net-file": (copy.absolute(),)}
+    return replace(config, inputs=inputs, indirect_inputs=(*config.indirect_inputs, config.net_file)), sites
 
 
 class _Places:

@@ -14,9 +14,11 @@ _SCHEMA, _SCHEMA_PAIRS = f"{_XSI}noNamespaceSchemaLocation", f"{_XSI}schemaLocat
 _NAMES_A_FILE = {"include": "href", "rerouter": "file", "variableSpeedSign": "file", "calibrator": "file"}
 
 
-def check_input(path: Path) -> None:
-    """Read the file and all that it includes, without keeping them, and refuse what SUMO must not be given."""
-    _Walk().check(path, ())
+def check_input(path: Path) -> list[Path]:
+    """Refuse what SUMO must not be given, in the file or in any that it includes. Returns the files that they name."""
+    walk = _Walk()
+    walk.check(path, ())
+    return list(walk.named)
 
 
 def has_includes(path: Path) -> bool:
@@ -33,6 +35,7 @@ class _Walk:
 
     def __init__(self) -> None:
         self.files = self.bytes = 0
+        self.named: dict[Path, None] = {}
 
     def check(self, path: Path, parents: tuple[Path, ...]) -> None:
         self.files += 1
@@ -45,6 +48,7 @@ class _Walk:
             )
         references = _References(path)
         parse_stream(self._counted(path), path, references)
+        self.named |= dict.fromkeys(path.parent / name for name in (*references.names, *references.edge_lists))
         for name in references.names:
             self.check(path.parent / name, (*parents, path))
 
@@ -60,6 +64,8 @@ class _References:
     def __init__(self, path: Path) -> None:
         self.path, self.depth = path, 0
         self.names: list[str] = []
+        self.edge_lists: list[str] = []
+        """Named too, but no XML."""
 
     def start(self, tag: str, attributes: Mapping[str, str]) -> None:
         self.depth += 1
@@ -70,7 +76,9 @@ class _References:
                 self._check_schema(location)
         attribute = _NAMES_A_FILE.get(tag.rpartition("}")[2])
         if attribute and (name := attributes.get(attribute)) and len(self.names) <= limits.INCLUDED_FILES:
-            self.names.append(name.replace("&#38;", "&"))  # lxml leaves that escape in what a target is given
+            self.names.append(_unescaped(name))
+        if "edgesFile" in attributes and (name := attributes["edgesFile"]):
+            self.edge_lists.append(_unescaped(name))
 
     def end(self, _: str) -> None:
         self.depth -= 1
@@ -86,3 +94,8 @@ class _References:
                 f"{self.path}: the schema '{location}' is none of SUMO's own, and no other is fetched. "
                 "Remove the attribute that names it."
             )
+
+
+def _unescaped(value: str) -> str:
+    """lxml leaves this one escape in what a target is given."""
+    return value.replace("&#38;", "&")

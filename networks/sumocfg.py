@@ -4,7 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -73,6 +73,8 @@ class SumoConfig:
     options: Mapping[str, str] = field(default_factory=dict)
     overridden: frozenset[str] = frozenset()
     """The options that the user gave on the command line."""
+    indirect_inputs: tuple[Path, ...] = ()
+    """The files that the inputs include or name, or were made from."""
 
     @property
     def net_file(self) -> Path:
@@ -131,8 +133,7 @@ def read_config(path: Path, arguments: Sequence[str] = ()) -> SumoConfig:
             options[name] = value
     config = SumoConfig(path, inputs, outputs, options, frozenset(name.removeprefix("+") for name, _ in extra))
     refuse(_problems(config), path)
-    refuse(_input_problems(config))
-    return config
+    return replace(config, indirect_inputs=_check_inputs(config))
 
 
 def _located(name: str, folder: Path) -> Path:
@@ -207,12 +208,17 @@ def _problems(config: SumoConfig) -> Iterator[str]:
         yield f"it begins at {config.begin_s:g} s, so it cannot end at {config.end_s:g} s. Give a later end."
 
 
-def _input_problems(config: SumoConfig) -> Iterator[str]:
+def _check_inputs(config: SumoConfig) -> tuple[Path, ...]:
+    """Returns the files that they include or name."""
     files = [path for option, paths in config.inputs.items() if _XML_INPUT.fullmatch(option) for path in paths]
     if config.options.get("xml-validation.net", "never") != "never" or has_includes(config.net_file):
         files.append(config.net_file)  # otherwise importing it checks all that SUMO would act on
+    named: list[Path] = []
+    problems: list[str] = []
     for path in filter(_exists, files):
         try:
-            check_input(path)
+            named += check_input(path)
         except InputError as error:
-            yield from error.problems
+            problems += error.problems
+    refuse(problems)
+    return tuple(named)

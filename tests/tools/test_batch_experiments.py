@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from batching import write_project
+from nets import STREET, network
 
 from noir_sumo.controller.settings import REFINEMENTS, parse_settings
 from noir_sumo.networks.errors import InputError
@@ -69,6 +70,16 @@ def test_a_run_is_identified_by_the_content_of_all_that_it_reads(experiment, fil
     with (experiment.parent / file).open("a") as stream:
         stream.write("\n")
     assert [old != new for old, new in zip(before, run_keys(experiment), strict=True)] == reruns
+
+
+def test_the_original_of_a_metered_network_and_a_list_of_edges_are_inputs(experiment):
+    city = experiment.parent / "city"
+    (city / "metered.toml").write_text('format_version = 1\nsumocfg = "cross.sumocfg"\nmeters = ["WC"]')
+    net = network(experiment.parent / "street", STREET, ["WC", "CE"]).replace(city.parent / "nets/cross.net.xml")
+    (city / "extra.add.xml").write_text('<additional><edgeData id="a" file="a.xml" edgesFile="few.txt"/></additional>')
+    (city / "few.txt").write_text("edge:WC")
+    [run] = plan.plan_runs(spelt_out(experiment, scenarios=["city/metered.toml"], controllers=["fixed"], seeds=1), [])
+    assert {net, city / "few.txt"} < {file.path.resolve() for file in run.inputs}
 
 
 def test_settings_and_versions_identify_a_run_but_labels_and_places_do_not(experiment, tmp_path, monkeypatch):

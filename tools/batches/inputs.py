@@ -2,18 +2,12 @@
 
 import ast
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from noir_sumo.bridge.job import Prepared
-from noir_sumo.networks import limits
 from noir_sumo.networks.errors import InputError
-from noir_sumo.networks.sumocfg import read_config
-from noir_sumo.networks.xml_syntax import parse_stream, utf8_pieces
-
-_MAY_NAME_FILES = ("net-file", "route-files", "additional-files")
-_READS_ITS_FILE = ("rerouter", "variableSpeedSign", "calibrator")
 
 
 @dataclass(frozen=True)
@@ -31,22 +25,16 @@ class InputFile:
 
 
 class InputFinder:
-    """Reads each file once, however many runs use it."""
+    """Hashes each file once, however many runs use it."""
 
     def __init__(self) -> None:
         self._files: dict[Path, InputFile] = {}
-        self._named: dict[Path, _Names] = {}
 
     def find(self, prepared: Prepared, scratch: Path, declared: Iterable[str]) -> tuple[InputFile, ...]:
         """In an order that does not depend on where the files are. What was built in `scratch` is no input."""
-        source = prepared.scenario.source
-        config = read_config(source, prepared.job.sumo_options) if isinstance(source, Path) else prepared.config
-        paths = [*prepared.input_files(), config.path.absolute()]
-        for option, named in config.inputs.items():
-            own = [path for path in named if not path.is_relative_to(scratch)]
-            paths += self._reached(own) if option in _MAY_NAME_FILES else own
-        paths += _own_code(prepared)
-        paths += map(_declared, declared)
+        config = prepared.config
+        paths = [*prepared.input_files(), *(path for named in config.inputs.values() for path in named)]
+        paths += [*config.indirect_inputs, *_own_code(prepared), *map(_declared, declared)]
         files = (file for path in paths if not path.is_relative_to(scratch) for file in _files_at(path))
         return tuple(self._file(path) for path in dict.fromkeys(files))
 
@@ -58,35 +46,6 @@ class InputFinder:
             except OSError as error:
                 raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
         return self._files[path]
-
-    def _reached(self, paths: Iterable[Path]) -> Iterator[Path]:
-        """`read_config` has refused files that include themselves."""
-        for path in paths:
-            if path not in self._named:
-                self._named[path] = _Names(path.parent)
-                parse_stream(utf8_pieces(path, limits.STREAMED_BYTES), path, self._named[path])
-            yield path
-            yield from self._reached(self._named[path].xml_files)
-            yield from self._named[path].edge_lists
-
-
-class _Names:
-    """A parser's target that collects the files that a file has SUMO read."""
-
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self.xml_files: list[Path] = []
-        self.edge_lists: list[Path] = []
-
-    def start(self, tag: str, attributes: Mapping[str, str]) -> None:
-        kind = tag.rpartition("}")[2]
-        attribute = "href" if kind == "include" else "file" if kind in _READS_ITS_FILE else "edgesFile"
-        if name := attributes.get(attribute):
-            files = self.edge_lists if attribute == "edgesFile" else self.xml_files
-            files.append(self._folder / name.replace("&#38;", "&"))
-
-    def close(self) -> None:
-        pass
 
 
 def _stamp(path: Path) -> tuple[int, int]:
