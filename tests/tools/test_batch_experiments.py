@@ -72,6 +72,16 @@ def test_a_run_is_identified_by_the_content_of_all_that_it_reads(experiment, fil
     assert [old != new for old, new in zip(before, run_keys(experiment), strict=True)] == reruns
 
 
+def test_a_controllers_folder_counts_without_pythons_caches(experiment):
+    own = [{"controller": "code/own.py:Alternate", "files": ["code"]}]
+    before = run_keys(experiment, controllers=own)
+    (experiment.parent / "code/parts/__pycache__").mkdir()
+    (experiment.parent / "code/parts/__pycache__/timing.pyc").touch()
+    assert run_keys(experiment, controllers=own) == before
+    (experiment.parent / "code/parts/weights.bin").touch()
+    assert run_keys(experiment, controllers=own) != before
+
+
 def test_the_original_of_a_metered_network_and_a_list_of_edges_are_inputs(experiment):
     city = experiment.parent / "city"
     (city / "metered.toml").write_text('format_version = 1\nsumocfg = "cross.sumocfg"\nmeters = ["WC"]')

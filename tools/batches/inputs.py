@@ -59,7 +59,9 @@ def _sha256(path: Path) -> str:
 
 
 def _files_at(path: Path) -> list[Path]:
-    return [file for file in (sorted(path.rglob("*")) if path.is_dir() else [path]) if file.is_file()]
+    """Python's caches are left out of a folder: they come and go, and would have finished runs repeated."""
+    found = sorted(path.rglob("*")) if path.is_dir() else [path]
+    return [file for file in found if file.is_file() and file.parent.name != "__pycache__"]
 
 
 def _declared(name: str) -> Path:
