@@ -78,6 +78,11 @@ def realise(
     return BuiltScenario(config, import_network(config, sites, name_of))
 
 
+def is_experiment(data: Mapping[str, Any]) -> bool:
+    """Tells an experiment from the TOML files that are scenarios."""
+    return "roads" not in data and "sumocfg" not in data and bool(data.keys() & {"scenarios", "controllers", "seeds"})
+
+
 def _from_noir_file(name: str, file: "NoirFile", path: Path | None) -> Scenario:
     from noir_sumo.networks.complete import complete
 
@@ -89,6 +94,8 @@ def _from_toml(path: Path) -> Scenario:
     from noir_sumo.networks.scenario_file import parse_scenario_file
 
     data = read_toml(path)
+    if is_experiment(data):
+        raise InputError(f"{path} is an experiment, not a scenario. Run it with: noir-sumo batch {path} --out DIR")
     if "sumocfg" not in data:
         return _from_noir_file(str(path), parse_noir_file(data, path), path)
     file = parse_scenario_file(data, path)

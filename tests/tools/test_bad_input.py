@@ -96,6 +96,11 @@ def test_a_bad_grid_is_named(noir_sumo, name):
     assert "as in grid:4x6" in refusal(noir_sumo("inspect", name))
 
 
+def test_an_experiment_is_sent_to_batch(noir_sumo):
+    Path("study.toml").write_text('format_version = 1\nscenarios = ["freeway"]\ncontrollers = ["mpc"]\nseeds = 1')
+    assert "noir-sumo batch study.toml" in refusal(noir_sumo("run", "study.toml", "--out", "out"))
+
+
 def test_a_sumo_scenario_has_nothing_to_build(noir_sumo, city):
     assert "nothing to build" in refusal(noir_sumo("build", city, "--out", "out"))
 

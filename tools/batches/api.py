@@ -9,11 +9,12 @@ from pathlib import Path
 
 from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.files import read_toml
+from noir_sumo.networks.scenario import is_experiment
 from noir_sumo.tools.batches import experiment_file, results, tables
 from noir_sumo.tools.batches.cluster import connect, run_on_cluster
 from noir_sumo.tools.batches.comparison import Comparison, compare
 from noir_sumo.tools.batches.experiment import Experiment, controller_name, experiment_problems, spell_out
-from noir_sumo.tools.batches.experiment_file import ExperimentFile, is_experiment, parse_experiment_file
+from noir_sumo.tools.batches.experiment_file import ExperimentFile, parse_experiment_file
 from noir_sumo.tools.batches.local import run_here, usable_cores
 from noir_sumo.tools.batches.order import versions
 from noir_sumo.tools.batches.plan import PlannedRun, plan_runs

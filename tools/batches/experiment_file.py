@@ -95,11 +95,6 @@ class ExperimentFile(Table):
     require: list[Requirement] = []
 
 
-def is_experiment(data: Mapping[str, Any]) -> bool:
-    """Tells an experiment from the TOML files that are scenarios."""
-    return any(key in data for key in ("scenarios", "controllers", "seeds"))
-
-
 def parse_experiment_file(data: Mapping[str, Any], source: object) -> ExperimentFile:
     check_version(data, FORMAT_VERSION, source)
     return validated(ExperimentFile, data, source)
