@@ -1,5 +1,6 @@
 """What the commands print. Text from users' files is never read as markup."""
 
+import shlex
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -104,6 +105,10 @@ def print_errors(validation: "Validation") -> None:
 def print_ending(summary: "Summary", folder: Path) -> None:
     when = "" if summary.end_s is None else f" at {summary.end_s:g} s"
     print(f"\nStopped{when}: {summary.reason}. The results are in {folder}")
+
+
+def print_way_to_report(folder: Path) -> None:
+    print(f"For maps and charts: noir-sumo report {shlex.quote(str(folder))}")
 
 
 def print_report(path: Path) -> None:

@@ -1,4 +1,5 @@
 import json
+import shlex
 import shutil
 from pathlib import Path
 
@@ -121,6 +122,12 @@ def test_a_report_needs_nothing_but_the_folder(folder, tmp_path, noir_sumo):
     kept = shutil.copytree(folder, tmp_path / "moved", ignore=shutil.ignore_patterns("sumo", "scenario", "*.html"))
     assert noir_sumo("report", kept).status == 0
     assert (kept / "report.html").read_bytes() == (folder / "report.html").read_bytes()
+
+
+def test_a_run_ends_with_the_command_for_its_report(scenario, tmp_path, noir_sumo):
+    printed = noir_sumo("run", scenario, "--backend", "model", "--out", tmp_path / "my run").out
+    assert noir_sumo(*shlex.split(printed.splitlines()[-1].partition("noir-sumo")[2])).status == 0
+    assert (tmp_path / "my run/report.html").exists()
 
 
 def test_a_validation_that_failed_keeps_its_predictions(scenario, tmp_path):

@@ -86,6 +86,8 @@ def run(
     terminal.print_ending(summary, folder)
     if validates:
         terminal.print_report(folder / "report.html")
+    else:
+        terminal.print_way_to_report(folder)
 
 
 app.command("run", help="Run one scenario under one controller.")(run)
