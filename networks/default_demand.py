@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from noir_sumo.networks import limits
 from noir_sumo.networks.noir import Arrivals, Noir
 
-_USUAL_VEH_PER_H = 360.0
 _LANE_CAPACITY_VEH_PER_H = 1700.0
 _HIGHEST_LOAD = 0.5
 """Share of the busiest road's capacity under the fixed cycle. The rest absorbs randomness and lane changes."""
@@ -16,7 +16,7 @@ def default_demand(noir: Noir) -> tuple[Arrivals, ...]:
     """One rate for every inlet: the usual one, or less where that would load some road too heavily."""
     flow = _flow_per_inflow(noir)
     load = max(flow[i] / _capacity_veh_per_h(noir, road) for i, road in enumerate(noir.roads))
-    veh_per_h = min(_USUAL_VEH_PER_H, _HIGHEST_LOAD / load) if load > 0 else 0.0
+    veh_per_h = min(limits.DEFAULT_VEH_PER_H, _HIGHEST_LOAD / load) if load > 0 else 0.0
     return tuple(Arrivals(road, 0.0, noir.end_s, round(veh_per_h, 1)) for road in noir.inlets)
 
 

@@ -29,6 +29,8 @@ PHASES = 64
 DEMAND_STREAMS = 200_000
 """Each road of each demand entry has a random generator of its own."""
 VEHICLES = 10_000_000
+DEFAULT_VEH_PER_H = 360.0
+"""The most that an inlet gets in a NOIR that comes without demand."""
 ROUTE_ROADS = 200_000
 """Routes are drawn turn by turn, so one may circle almost for ever."""
 DISTURBANCE_DRAWS = 50_000_000

@@ -13,7 +13,6 @@ from noir_sumo.networks.errors import refuse, warn
 if TYPE_CHECKING:
     from noir_sumo.networks.noir_file import NoirFile
 
-_HIGHEST_DEFAULT_VEH_PER_H = 360.0
 _SHORTEST_WORD = 3
 """Shorter names, such as N and n, may well differ by their case alone."""
 
@@ -41,7 +40,7 @@ def _excess_demand(file: "NoirFile", inlets: int) -> Iterator[str]:
     def until(end_s: float | None) -> float:
         return file.end_s if end_s is None else end_s
 
-    vehicles = inlets * _HIGHEST_DEFAULT_VEH_PER_H * file.end_s / 3600 if file.demand is None else 0.0
+    vehicles = inlets * limits.DEFAULT_VEH_PER_H * file.end_s / 3600 if file.demand is None else 0.0
     streams = draws = 0
     for entry in file.demand or []:
         roads = inlets if entry.roads == "inlets" else len(entry.roads)

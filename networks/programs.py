@@ -41,9 +41,8 @@ def active_programs(roots: Iterable[etree._Element]) -> dict[str, etree._Element
     """Each signal's active `<tlLogic>`: the one that its time-of-day plan starts with, or else the last one loaded."""
     roots = list(roots)
     logics = [logic for root in roots for logic in root.iter("tlLogic")]
-    logics = [
-        x for x in logics if x.find("phase") is not None or x.get("programID") == "off"
-    ]  # the rest only shift one
+    # One with no phases only shifts the offset of another.
+    logics = [x for x in logics if x.find("phase") is not None or x.get("programID") == "off"]
     first = {plan.get("id"): plan.get("startProg") for root in roots for plan in root.iter("WAUT")}
     planned = {(x.get("junctionID"), first.get(x.get("wautID"))) for root in roots for x in root.iter("wautJunction")}
     return {x.get("id"): x for x in sorted(logics, key=lambda x: (x.get("id"), x.get("programID")) in planned)}

@@ -41,7 +41,7 @@ class BuiltScenario:
 def open_scenario(name: str | Path) -> Scenario:
     """Read a bundled name, a NOIR file, a road list, a `.sumocfg`, or a TOML file that points at one."""
     path = Path(name)
-    if isinstance(name, str) and (name in BUNDLED or name.startswith("grid:")):
+    if isinstance(name, str) and is_bundled(name):
         from noir_sumo.networks.bundled import bundled_file
 
         return _from_noir_file(name, bundled_file(name), None)
@@ -76,6 +76,10 @@ def realise(
     metered = [road.id for road in scenario.source.roads.values() if road.storage_m is not None]
     sites = [MeterSite(road, helper_id("meter", road), helper_id("storage", road)) for road in metered]
     return BuiltScenario(config, import_network(config, sites, name_of))
+
+
+def is_bundled(name: str) -> bool:
+    return name in BUNDLED or name.startswith("grid:")
 
 
 def is_experiment(data: Mapping[str, Any]) -> bool:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from noir_sumo.networks.errors import InputError, refuse, suggestion
-from noir_sumo.networks.scenario import BUNDLED
+from noir_sumo.networks.scenario import is_bundled
 from noir_sumo.tools.batches.experiment_file import (
     MOST_RUNS,
     ControllerEntry,
@@ -68,7 +68,7 @@ class Experiment:
 def spell_out(file: ExperimentFile, home: Path, scenario_folder: Path | None) -> Experiment:
     if _most_cells(file) * len(file.seeds) > MOST_RUNS:
         raise InputError(f"A batch holds at most {MOST_RUNS:,} runs. Split the experiment, or sweep fewer values.")
-    files = [entry.scenario for entry in file.scenarios if not _is_bundled(entry.scenario)]
+    files = [entry.scenario for entry in file.scenarios if not is_bundled(entry.scenario)]
     if len(set(files)) > 1 and not any(((scenario_folder or home) / name).exists() for name in files):
         raise InputError(
             f"{scenario_folder or home} holds neither {files[0]} nor any other of the scenarios. "
@@ -125,12 +125,8 @@ def _texts(settings: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
-def _is_bundled(scenario: str) -> bool:
-    return scenario in BUNDLED or scenario.startswith("grid:")
-
-
 def _located(scenario: str, folder: Path | None) -> str:
-    return scenario if folder is None or _is_bundled(scenario) else str(folder.absolute() / scenario)
+    return scenario if folder is None or is_bundled(scenario) else str(folder.absolute() / scenario)
 
 
 def _scenario_names(entries: Sequence[ScenarioEntry]) -> list[str]:
