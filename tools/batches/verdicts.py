@@ -38,10 +38,11 @@ def _verdict(rivals: Mapping[str, Sequence[BatchRun]], metric: str) -> str:
 def _lead(lead: Estimate, second: str, unit: str) -> str:
     if lead.mean == 0:
         return f", as has {second}"
-    margin = f": {lead.mean:.1f} {unit} under {second}"
+    style = ".2f" if lead.mean < 0.1 else ".1f"
+    margin = f": {lead.mean:{style}} {unit} under {second}"
     if lead.half_width is None:
         return f"{margin}. One seed cannot say how sure that is"
-    interval = f"(95% interval {lead.mean - lead.half_width:.1f} to {lead.mean + lead.half_width:.1f})"
+    interval = f"(95% interval {lead.mean - lead.half_width:{style}} to {lead.mean + lead.half_width:{style}})"
     return f"{margin} {interval}" + (", which may be chance" if lead.mean <= lead.half_width else "")
 
 
