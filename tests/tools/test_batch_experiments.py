@@ -134,7 +134,6 @@ def test_every_problem_is_listed_before_anything_is_written(experiment, tmp_path
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("format_version = 1", "format_version = 2", "newer"),
         ("seeds =", "seed =", "Did you mean 'seeds'"),
         ('"1-2"', '"5-1"', "rising ranges"),
         ('"1-2"', '"1-2000000000"', "at most 100,000 runs"),

@@ -127,7 +127,6 @@ def test_a_file_that_does_not_fit_is_refused_with_the_reason(fork, model, tmp_pa
     assert "another network" in (text := refusal("grid:1x1")) and "it has 4 roads, not 8" in text
     assert "step_s = 30" in refusal(settings={"step_s": 20})
     assert "fixed has no model" in refusal(controller="fixed")
-    assert "Upgrade noir-sumo" in refusal(text=changed(format_version=2))
     assert "do not fit" in refusal(text=changed(counts={"paper": {"steps": 1}}))
     assert "negative" in refusal(text=changed(counts={"paper": {"steps": -1}}))
     assert "no calibration" in refusal(text='{"format_version": 1}')

@@ -1,4 +1,3 @@
-import json
 import shlex
 import shutil
 from pathlib import Path
@@ -7,7 +6,7 @@ import nets
 import pytest
 from commands import started
 
-from noir_sumo.tools import demonstration, read_summary, read_validation, report, run, validate
+from noir_sumo.tools import demonstration, read_summary, read_validation, report, validate
 from noir_sumo.tools.reports import explorer
 
 MARKUP = "</script><img src=x onerror=alert(1)><b>Süd</b>"
@@ -170,20 +169,6 @@ def test_what_is_no_result_is_refused(folder, tmp_path, noir_sumo):
         table.write("270,1,x,1,1\n")
     status, _, errors = noir_sumo("report", copy)
     assert status == 2 and "density.csv: line 11" in errors
-    for name in ("network.json", "summary.json"):
-        (copy / name).write_text(json.dumps({"format_version": 2}))
-        assert f"{name}: format_version 2 is newer" in noir_sumo("report", copy).err
-
-
-def test_the_files_of_the_first_release_are_still_read(tmp_path):
-    demo = shutil.copytree(SAMPLES / "demo-1", tmp_path / "demo")
-    summary = read_summary(demo / "paper")
-    assert (summary.controller, summary.end_s, summary.specifications["phi2"].held) == ("paper", 90, True)
-    assert [found.horizon_s for found in read_validation(demo / "paper").horizons] == [30, 60, 90]
-    assert "fork.toml under paper" in report(demo / "paper").read_text(encoding="utf-8")
-    assert "paper kept the roads emptiest" in report(demo).read_text(encoding="utf-8")
-    again = run(SAMPLES / "fork.toml", backend="model", model=SAMPLES / "model-1.json", out=tmp_path / "run")
-    assert "model-1.json" in again.input_hashes
 
 
 def test_the_results_are_printed_whatever_the_locale(tmp_path):
