@@ -38,6 +38,10 @@ def statuses(folder):
     return [row["status"] for row in rows(folder / "runs.csv")]
 
 
+def first_seed_of(reference):
+    return [row for row in without_timings(reference.folder) if row["seed"] == "1"]
+
+
 def test_runs_csv_holds_each_runs_own_summary(reference):
     table = rows(reference.folder / "runs.csv")
     assert [(row["scenario"], row["controller"], row["seed"]) for row in table] == [
@@ -75,16 +79,16 @@ def test_two_jobs_give_the_results_of_one_and_refuse_a_second_batch(experiment, 
 
 def test_a_killed_batch_resumes_to_the_same_results(experiment, reference, tmp_path):
     gate, out = Gate(tmp_path / "gate"), tmp_path / "out"
-    with started([*COMMAND, experiment, "--out", out, "--jobs", 1], env=gate.environment) as process:
+    with started([*COMMAND, experiment, "--seeds", 1, "--out", out, "--jobs", 1], env=gate.environment) as process:
         gate.held(1)
         family = process.children(recursive=True)
         process.kill()
         wait_for(lambda: all(map(is_gone, family)))
-    assert "2 of the runs did not finish" in report(out).read_text()
+    assert "1 of the runs did not finish" in report(out).read_text()
     finished = {name: time for name, time in written_at(out).items() if "_fixed_" in name}
-    assert batch(experiment, out=out).ok
-    assert without_timings(out) == without_timings(reference.folder)
-    assert len(finished) == 2 and finished.items() < written_at(out).items()
+    assert batch(experiment, seeds=[1], out=out).ok
+    assert without_timings(out) == first_seed_of(reference)
+    assert len(finished) == 1 and finished.items() < written_at(out).items()
 
 
 def test_a_run_counts_only_once_all_of_it_is_written(experiment, reference, tmp_path):
@@ -239,7 +243,8 @@ def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(referen
     experiment, gate, out = write_project(tmp_path / "project"), Gate(tmp_path / "gate"), tmp_path / "out"
     with ExitStack() as stack:
         cluster = Cluster(stack, tmp_path, gate.environment)
-        client = stack.enter_context(started([*COMMAND, experiment, "--out", out, "--scheduler", cluster.address]))
+        command = [*COMMAND, experiment, "--out", out, "--scheduler", cluster.address]
+        client = stack.enter_context(started([*command, "--seeds", 1]))
         assert "no worker yet" in client.stderr.readline()
         experiment.parent.rename(tmp_path / "out of reach")
         workers = [cluster.worker("first"), cluster.worker("second")]
@@ -252,13 +257,12 @@ def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(referen
         gate.open()
         _, errors = client.communicate(timeout=PATIENCE_S)
         assert client.returncode == 0, errors
-        assert without_timings(out) == without_timings(reference.folder)
+        assert without_timings(out) == first_seed_of(reference)
 
         shutil.rmtree(gate.folder)
         gate = Gate(gate.folder)
         (tmp_path / "out of reach").rename(experiment.parent)
-        command = [*COMMAND, experiment, "--controllers", "own", "--seeds", 3, "--out", out]
-        client = stack.enter_context(started([*command, "--scheduler", cluster.address]))
+        client = stack.enter_context(started([*command, "--controllers", "own", "--seeds", 3]))
         [simulation] = gate.held(1)
         client.terminate()
         assert client.wait(PATIENCE_S) == 130

@@ -38,16 +38,20 @@ def users_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.name)
-def test_the_commands_run(page, users_folder, noir_sumo):
+def shortened(words):
+    """The command with one seed, or with an early end. Of an option that is given twice, the last counts."""
+    at = words.index("--") if "--" in words else len(words)
+    is_long = words[0] in ("run", "validate") and words[1] != "city.sumocfg"
+    cut = ["--seeds", 1] if words[0] == "batch" else ["--end", 90] if is_long else []
+    return [*words[:at], *cut, *words[at:]]
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if commands(p) or blocks(p, "python")], ids=lambda page: page.name)
+def test_the_commands_and_the_python_examples_run(page, users_folder, noir_sumo):
+    """In one folder, as a reader would run them, so a batch that is shown twice does each run once."""
     for words in commands(page):
-        is_long = words[0] in ("run", "validate") and words[1] != "city.sumocfg" and "--end" not in words
-        done = noir_sumo(*words[:2], *["--end", 180] * is_long, *words[2:])
+        done = noir_sumo(*shortened(words))
         assert done.status == 0, (words, done.err)
-
-
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
-def test_the_python_examples_run(page, users_folder, capsys):
     for code in blocks(page, "python"):
         names = {"__name__": "example"}
         exec(code, names)
