@@ -35,6 +35,7 @@ def users_folder(tmp_path, monkeypatch):
     net = crossroads(tmp_path, centre='type="priority"')
     scenario(net, flows("NC CS", "WC CE", begin_s=BEGIN_S, end_s=BEGIN_S + 90), begin=BEGIN_S, end=BEGIN_S + 120)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    shutil.copy(ROOT / "examples/longest_queue.py", tmp_path)
     monkeypatch.chdir(tmp_path)
 
 
