@@ -68,7 +68,7 @@ class Prepared:
         return self.calibration and self.calibration.counts_for(model, self.network, self.settings)
 
     def input_files(self) -> list[Path]:
-        files = [self.scenario.file, self.config.path, self.choice.file, self.job.model]
+        files = [self.scenario.file, self.config.path, self.choice.file, self.job.model, *self.config.indirect_inputs]
         files += [path for paths in self.config.inputs.values() for path in paths]
         return [path for path in dict.fromkeys(path.absolute() for path in files if path) if path.is_file()]
 
@@ -119,6 +119,9 @@ def prepare(job: Job, scratch: Path, other_problems: list[str] | None = None) ->
     tick_s = settings.step_s if backend == "model" else whole_steps(settings.tick_s, built.config)
     if tick_s > settings.step_s:
         raise InputError(f"A tick lasts {tick_s:g} s, which is longer than step_s. Set step_s to at least that.")
+    end_s = latest_end_s(built.config)
+    if backend == "model" and end_s < settings.step_s:
+        raise InputError(f"The end is {end_s:g} s, but the model back end moves in whole steps of {tick_s:g} s.")
     return Prepared(
         job=job,
         scenario=scenario,
@@ -127,7 +130,7 @@ def prepare(job: Job, scratch: Path, other_problems: list[str] | None = None) ->
         settings=replace(settings, tick_s=tick_s, order="cyclic" if choice.name == "paper" else settings.order),
         config=built.config,
         network=built.network,
-        end_s=latest_end_s(built.config),
+        end_s=end_s,
         calibration=calibration,
     )
 

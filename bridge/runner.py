@@ -1,6 +1,7 @@
 """Carries out one job and fills its run folder, however it ends."""
 
 import shutil
+import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, replace
@@ -29,6 +30,12 @@ from noir_sumo.bridge.summary import DecisionTimes, Status, Summary, reserve_roo
 from noir_sumo.bridge.sumo_outputs import SUMO_FOLDER
 from noir_sumo.controller.protocol import Observation
 from noir_sumo.networks.errors import InputError, NoirSumoError, RunError
+from noir_sumo.networks.times import parse_time
+
+_DISCARDING = (
+    "Warning: under max-depart-delay, SUMO discards vehicles that find no room, and the delay leaves them out. "
+    "Add `-- --max-depart-delay -1` to count them."
+)
 
 Progress = Callable[[float], None]
 """Told the share of the run that is done."""
@@ -49,6 +56,8 @@ def run_job(
             prepared = prepare(job, Path(scratch), _output_problems(job, folder, force=force))
             if prepared.calibration and not (watchers or job.gui or prepared.own_model):
                 raise InputError(f"{prepared.choice.name} has no model to calibrate. Leave out --model.")
+            if parse_time(prepared.config.options.get("max-depart-delay") or "-1") >= 0:
+                print(_DISCARDING, file=sys.stderr)
             folder = folder.absolute()
             clear(folder, RUN_FILES, keep=prepared.input_files())
             prepared = _keep_generated(prepared, Path(scratch), folder / "scenario")
@@ -59,6 +68,8 @@ def run_job(
 def _output_problems(job: Job, folder: Path, *, force: bool) -> list[str]:
     pictures = [path for path in (job.screenshot, job.record) if path and path.is_file() and not force]
     taken = [f"{path} exists. Name another file, or add --force to replace it." for path in pictures]
+    others = [kind for kind in ("batch", "demo") if force and (folder / f"{kind}.json").is_file()]
+    taken += [f"{folder} holds a {kind}, which a single run does not replace. Name another folder." for kind in others]
     return folder_problems(folder, force=force) + taken
 
 

@@ -13,6 +13,7 @@ from noir_sumo.networks.files import add_element, read_xml, write_xml
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.phases import is_steady
 from noir_sumo.networks.programs import active_programs
+from noir_sumo.networks.sumo_inputs import READS_ITS_FILE
 from noir_sumo.networks.sumocfg import SumoConfig, read_with_includes
 from noir_sumo.networks.times import parse_time
 from noir_sumo.networks.timings import MIN_GREEN_S
@@ -38,7 +39,6 @@ _DROPPED = (
 The last is for a 3D view, which the packaged SUMO lacks and refuses to hear of.
 """
 _ADAPTIVE = ("actuated", "delay_based")
-_READS_ITS_FILE = {"rerouter", "variableSpeedSign", "calibrator"}
 _INPUT_ATTRIBUTES = ("edgesFile", "imgFile", "osgFile")
 _OUTPUT_PARAMETERS = {"device.ssm.file", "device.toc.file"}
 _SIGNS_OF_OUTPUT = {"net-file": (b'"file"', b"'file'"), "route-files": (b".file",)}
@@ -132,7 +132,7 @@ def _staged(path: Path, folder: Path, name: str, adapted: Collection[str] = ()) 
         for include in reversed(list(element.iterancestors("include"))):
             source = (source / include.get("href")).parent
         for attribute, value in element.attrib.items():
-            if attribute in _INPUT_ATTRIBUTES or (attribute == "file" and element.tag in _READS_ITS_FILE):
+            if attribute in _INPUT_ATTRIBUTES or (attribute == "file" and element.tag in READS_ITS_FILE):
                 element.set(attribute, str(source / value))
             elif _is_output(element, attribute) and value not in ("NUL", "nul", "/dev/null"):
                 element.set(attribute, _output(Path(value).name))

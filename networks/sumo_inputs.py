@@ -11,7 +11,9 @@ from noir_sumo.networks.xml_syntax import parse_stream, utf8_pieces
 
 _XSI = "{http://www.w3.org/2001/XMLSchema-instance}"
 _SCHEMA, _SCHEMA_PAIRS = f"{_XSI}noNamespaceSchemaLocation", f"{_XSI}schemaLocation"
-_NAMES_A_FILE = {"include": "href", "rerouter": "file", "variableSpeedSign": "file", "calibrator": "file"}
+READS_ITS_FILE = ("rerouter", "variableSpeedSign", "calibrator")
+"""For any other element, `file` names an output."""
+_NAMES_A_FILE = {"include": "href"} | dict.fromkeys(READS_ITS_FILE, "file")
 
 
 def check_input(path: Path) -> list[Path]:

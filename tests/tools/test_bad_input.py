@@ -129,3 +129,22 @@ def test_without_out_each_run_gets_a_new_folder(noir_sumo, city, tmp_path):
     for seed in (1, 2):
         assert noir_sumo("run", city, "--controller", "fixed", "--seed", seed).status == 0
     assert [read_summary(folder).seed for folder in sorted((tmp_path / "runs").iterdir())] == [1, 2]
+
+
+def test_a_run_does_not_go_into_the_folder_of_a_batch(tmp_path, noir_sumo):
+    (tmp_path / "batch.json").write_text("{}")
+    done = noir_sumo("run", "grid:1x1", "--out", tmp_path, "--force")
+    assert done.status == 2 and "holds a batch" in done.err
+    assert [path.name for path in tmp_path.iterdir()] == ["batch.json"]
+
+
+def test_the_model_needs_one_whole_step(tmp_path, noir_sumo):
+    done = noir_sumo("run", "grid:1x1", "--backend", "model", "--end", 10, "--out", tmp_path)
+    assert done.status == 2 and "whole steps of 30 s" in done.err
+
+
+@pytest.mark.parametrize(("limit", "warns"), [("5", True), ("-1", False)])
+def test_a_run_that_discards_vehicles_says_so(tmp_path, noir_sumo, limit, warns):
+    words = "run", "grid:1x1", "--controller", "actuated", "--end", 30, "--out", tmp_path
+    done = noir_sumo(*words, "--", "--max-depart-delay", limit)
+    assert done.status == 0 and ("leaves them out" in done.err) == warns

@@ -47,6 +47,11 @@ def test_a_noir_file_and_a_calibration():
     assert (summary.end_s, summary.settings["u0"]) == (90, 4) and "model-1.json" in summary.input_hashes
 
 
+def test_a_calibration_of_the_refined_model():
+    summary = run("fork.toml", controller="mpc", model="model-1-mpc.json", out="out")
+    assert summary.status == "finished" and "model-1-mpc.json" in summary.input_hashes
+
+
 def test_a_road_list():
     network = inspect("roads-1.csv")
     assert [(road.id, len(road.lanes), road.length_m, round(road.speed_m_per_s * 3.6)) for road in network.roads] == [
