@@ -12,6 +12,9 @@ from noir_sumo.controller.arrays import Floats, Letters, ints, sum_by
 from noir_sumo.controller.protocol import Observation
 from noir_sumo.networks.network import Network
 
+_DISPERSION = 1.5
+"""The variance of a road's count about its prediction, over its mean. It is above 1 as vehicles come in platoons."""
+
 
 @dataclass(frozen=True)
 class Prediction:
@@ -25,6 +28,11 @@ class Prediction:
     """Vehicles that leave each road in the last step before the horizon."""
 
 
+def median_count(expected: Floats) -> Floats:
+    """The whole number that is as likely too high as too low. A count's median is (2 D − 1) / 6 under its mean."""
+    return np.maximum(np.round(expected - (2 * _DISPERSION - 1) / 6), 0.0)
+
+
 class Forecaster:
     """A prediction is worked out once its lights are known, from a copy of the model that was frozen at its time."""
 
@@ -36,10 +44,12 @@ class Forecaster:
         horizons: Sequence[int],
         releases: Callable[[], Floats],
         on_prediction: Callable[[Prediction], None],
+        *,
+        gives_median: bool,
     ) -> None:
         """`horizons` are in steps. `releases` gives what each meter was told to release in the last tick."""
         self._models, self._steps, self._horizons = models, Steps(step_s), horizons
-        self._releases, self._on_prediction = releases, on_prediction
+        self._releases, self._on_prediction, self._gives_median = releases, on_prediction, gives_median
         self._link_roads = ints(network.lanes[link.from_lane].road for link in network.links)
         self._ticks: list[tuple[Letters, Floats]] = []
         self._crossings, self._ended = np.zeros(len(network.links)), np.zeros(len(network.roads))
@@ -79,5 +89,6 @@ class Forecaster:
     def _predict(self, time_s: float, frozen: Mapping[str, Forecast], steps: list[Applied]) -> None:
         for name, forecast in frozen.items() if steps else ():
             density, outflow = forecast(steps)
+            density = median_count(density) if self._gives_median else density
             for h in (h for h in self._horizons if h <= len(steps)):
                 self._on_prediction(Prediction(name, time_s, h * self._steps.step_s, density[h - 1], outflow[h - 1]))

@@ -39,7 +39,13 @@ class Live:
         settings, in_a_step = self.prepared.settings, standing_releases(self.plant)
         models, share = {name: self.new_model(name) for name in names}, settings.tick_s / settings.step_s
         return Forecaster(
-            self.prepared.network, models, settings.step_s, horizons, lambda: in_a_step() * share, on_prediction
+            self.prepared.network,
+            models,
+            settings.step_s,
+            horizons,
+            lambda: in_a_step() * share,
+            on_prediction,
+            gives_median=settings.forecast == "median" and self.sumo is not None,
         )
 
     def save_counts(self, controller: Controller) -> None:

@@ -42,6 +42,8 @@ class Settings:
     horizon_s: float = _number(60.0, 20, 180)
     """How far `mpc` plans its phases."""
     without: tuple[str, ...] = field(default=(), metadata={"choices": REFINEMENTS})
+    forecast: str = _choice("median", "mean")
+    """Which count stands for a prediction of ρ in SUMO."""
     alinea_occupancy: float = _number(0.2, 0.01, 1)
     """ALINEA's set point: the share of a standing queue's density."""
 

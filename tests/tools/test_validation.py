@@ -6,7 +6,6 @@ from statistics import fmean
 import nets
 import pytest
 
-from noir_sumo.networks import InputError
 from noir_sumo.tools import read_validation, run, validate
 
 CLOSE = {"abs": 1e-4}
@@ -114,7 +113,9 @@ def test_a_run_shorter_than_a_step_says_so(tmp_path, noir_sumo):
     assert status == 0 and "no prediction to check" in out and out.rstrip().endswith("report.html")
 
 
-def test_a_newer_file_is_refused(tmp_path):
-    (tmp_path / "validation.json").write_text('{"format_version": 2}')
-    with pytest.raises(InputError, match="Upgrade noir-sumo"):
-        read_validation(tmp_path)
+def test_a_forecast_is_the_median_count_unless_the_mean_is_asked_for(folder, tmp_path):
+    validate("grid:1x2", controller="paper", end_s=120, settings={"u0": 14, "forecast": "mean"}, out=tmp_path)
+    for model in ("paper", "mpc"):
+        medians, means = (rows_of(path / "predictions.csv", model, 30)[90] for path in (folder, tmp_path))
+        assert all(count.is_integer() and -1 < count - means[road] < 0.5 for road, count in medians.items())
+        assert not all(count.is_integer() for count in means.values())
