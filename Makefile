@@ -14,6 +14,7 @@ system:
 .venv/.installed: pyproject.toml | system
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m compileall -q $(SOURCES)
 	touch $@
 
 demo: install

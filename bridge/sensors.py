@@ -6,6 +6,7 @@ import numpy as np
 
 from noir_sumo.bridge.tracking import Counts, empty_counts, track
 from noir_sumo.bridge.vehicles import Vehicles
+from noir_sumo.controller.compiled import fixed_types
 from noir_sumo.controller.graph import NEAR_M, Graph, approaches
 from noir_sumo.networks.network import Network
 
@@ -17,13 +18,14 @@ class Sensors:
         self._counts = empty_counts(graph)
         self.counts = Counts(*(read_only(values) for values in self._counts))
         """Each `read` renews these in place."""
+        self._track = fixed_types(track)
         self._index: dict[str, int] = {}
         self._elements = np.zeros(0, np.int64)
 
     def read(self) -> None:
         ids, places, positions_m, speeds = self._vehicles.read()
         earlier_index = np.fromiter(map(self._index.get, ids, repeat(-1)), np.int64, len(ids))
-        self._elements = track(
+        self._elements = self._track(
             self._graph, self._near, self._counts, self._elements, earlier_index, places, positions_m, speeds
         )
         self._index = dict(zip(ids, range(len(ids)), strict=True))

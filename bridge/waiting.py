@@ -4,6 +4,7 @@ import numpy as np
 
 from noir_sumo.bridge.safety import Calls, Waits
 from noir_sumo.controller.arrays import Bools, Floats, Ints, Letters, ints
+from noir_sumo.controller.compiled import lean_kernel
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.phases import GREEN
 
@@ -18,7 +19,7 @@ class WaitClocks:
     """
 
     def __init__(self, network: Network, first_position: Ints, tick_s: float) -> None:
-        self._tick_s = tick_s
+        self._tick_s = float(tick_s)
         signals = list(enumerate(network.signals))
 
         def is_served(signal: int, position: int) -> bool:
@@ -33,7 +34,6 @@ class WaitClocks:
         ]
         self.crossing_edges = [crossing.edge for _, crossing in crossings]
         self._links = ints(link for _, link in links)
-        self._lanes = ints(network.links[link].from_lane for link in self._links)
         self._link_lanes = ints(link.from_lane for link in network.links)
         self._crossings = ints(index for _, _, index in lights)
         self._signals = ints([s for s, _ in links] + [s for s, _, _ in lights])
@@ -45,16 +45,12 @@ class WaitClocks:
 
     def update(self, lights: Letters, near: Floats, halted: Floats, crossings: Floats, pedestrians: Bools) -> None:
         """`near` and `halted` count the vehicles close to each lane's light. A queue that creeps keeps its time."""
-        count = len(self._links)
-        served = np.bincount(self._link_lanes, crossings, len(near))
-        creeps = ((near > 0) & (served == 0))[self._lanes] & (self._clocks_s[:count] > 0)
-        waits = (halted > 0)[self._lanes] | creeps
+        count, is_green = len(self._links), IS_GREEN.take(lights.take(self._lights))
+        readings = near, halted, crossings, is_green
+        _time_links(self._clocks_s, self.link_waited_s, self._links, self._link_lanes, *readings, self._tick_s)
         if len(self._crossings):
-            waits = np.concatenate([waits, pedestrians[self._crossings]])
-        self._clocks_s += self._tick_s
-        self._clocks_s *= waits > IS_GREEN[lights[self._lights]]
-        self.link_waited_s[self._links] = self._clocks_s[:count]
-        if len(self._crossings):
+            waits = pedestrians[self._crossings] > is_green[count:]
+            self._clocks_s[count:] = (self._clocks_s[count:] + self._tick_s) * waits
             self.crossing_waited_s[:] = 0.0
             np.maximum.at(self.crossing_waited_s, self._crossings, self._clocks_s[count:])
 
@@ -79,3 +75,26 @@ class WaitClocks:
             for signal, position, seconds in zip(*columns, strict=True):
                 waits.setdefault(signal, {})[position] = seconds
         return waits
+
+
+@lean_kernel
+def _time_links(
+    clocks_s: Floats,
+    waited_s: Floats,
+    links: Ints,
+    link_lanes: Ints,
+    near: Floats,
+    halted: Floats,
+    crossings: Floats,
+    is_green: Bools,
+    tick_s: float,
+) -> None:
+    for clock, link in enumerate(links):
+        lane, first = link_lanes[link], link
+        while first > 0 and link_lanes[first - 1] == lane:
+            first -= 1
+        creeps = near[lane] > 0 and clocks_s[clock] > 0
+        while creeps and first < len(link_lanes) and link_lanes[first] == lane:
+            creeps, first = crossings[first] == 0, first + 1
+        waits = (halted[lane] > 0 or creeps) and not is_green[clock]
+        clocks_s[clock] = waited_s[link] = clocks_s[clock] + tick_s if waits else 0.0

@@ -8,7 +8,7 @@ from noir_sumo.controller.arrays import Floats
 from noir_sumo.controller.compiled import inner_kernel, lean_kernel
 from noir_sumo.controller.graph import Graph
 from noir_sumo.controller.lane_estimator import Parameters
-from noir_sumo.controller.queues import Readings
+from noir_sumo.controller.queues import GIVE_WAY, Readings
 from noir_sumo.controller.tuning import Tuning
 from noir_sumo.controller.turns import Turns
 from noir_sumo.networks.network import VEHICLE_SPACE_M
@@ -62,6 +62,8 @@ def weigh_queues(b: Blocking, graph: Graph, turns: Turns, p: Parameters, now: Re
             depth = min(graph.lane_length_m[onward] / VEHICLE_SPACE_M / tuning.long_queue, 1.0)
             held = _blocks(b.fullness[onward] * depth, tuning) * min(b.worth[lane], b.worth[onward])
             b.price[turn] += tuning.spillback_price * chance * held
+            if turns.is_stub[onward]:
+                b.price[turn] += chance * b.weight[lane] * _lock_price(graph, now, turns.link[turn], onward, tuning)
     for lane in range(len(b.worth)):
         worth = 1 + _blocks(b.fullness[lane], tuning) * b.gain[lane] / b.inflow[lane]
         b.weight[lane] = b.worth[lane] = min(worth, tuning.most_worth)
@@ -69,6 +71,16 @@ def weigh_queues(b: Blocking, graph: Graph, turns: Turns, p: Parameters, now: Re
         reaches_back = graph.lane_length_m[lane] < tuning.short_lane_m or now.halted[graph.lane_elements[lane + 1] - 1]
         if graph.link_signal[link] >= 0 and reaches_back:
             b.weight[lane] = b.worth[lane] + tuning.box_worth
+
+
+@inner_kernel
+def _lock_price(graph: Graph, now: Readings, link: int, stub: int, tuning: Tuning) -> float:
+    """Two junctions lock for good once each holds a vehicle that waits for the stub to the other."""
+    inside, beyond = graph.lane_elements[-1], 0.0
+    for onward in range(graph.lane_links[stub], graph.lane_links[stub + 1]):
+        beyond += now.halted[inside + onward]
+    is_before = now.halted[inside + link] > 0 and now.lights[link] != GIVE_WAY
+    return min(beyond, 1.0) + (tuning.box_price if is_before else 0.0)
 
 
 @inner_kernel

@@ -8,7 +8,7 @@ from noir_sumo.controller.arrays import Floats, Ints, Singles
 from noir_sumo.controller.compiled import inner_kernel, lean_kernel
 from noir_sumo.controller.graph import Graph
 from noir_sumo.controller.lane_estimator import Parameters
-from noir_sumo.controller.queues import Heads, Readings
+from noir_sumo.controller.queues import GIVE_WAY, Heads, Readings
 from noir_sumo.controller.tuning import Tuning
 from noir_sumo.controller.turns import Turns
 
@@ -101,6 +101,9 @@ def fill_state(
         element = graph.lane_elements[-1] + link
         state.busy[turns.of_link[link]] += now.crossings[link]
         if now.counts[element] > 0:
+            behind = graph.link_from[link]
+            if now.lights[link] == GIVE_WAY and (turns.is_stub[behind] or now.halted[graph.lane_elements[behind]]):
+                state.head[turns.of_link[link]] += now.halted[element]  # it waits for a gap, and holds up its lane
             ticks = p.ticks_to_end[element] + (now.halted[element] > 0) * tuning.held_inside_s / tuning.tick_s
             _send(state.due, graph, graph.lane_edge[lane], p.exits[element], now.counts[element], ticks)
 

@@ -117,7 +117,7 @@ def _packs(
     phases = range(len(states))
     onward = [phase.following if settings.order == "cyclic" else phases for phase in signal.phases]
     pairs = [(a, b) for a in phases for b in dict.fromkeys((a, *onward[a]))]
-    is_instant = "switching" in settings.without
+    is_instant, tuning = "switching" in settings.without, tuning._replace(run_on_s=0.0)
     packs = []
     for start in range(0, len(pairs), PACK):
         changes = {

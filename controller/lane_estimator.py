@@ -1,13 +1,13 @@
 """Learns the refined model's p, q, d and saturation flows during the run, from first guesses read off the network."""
 
 from dataclasses import dataclass, fields
-from math import exp
 from typing import NamedTuple
 
 import numpy as np
 
 from noir_sumo.controller.arrays import Floats, Ints, floats, sum_by
 from noir_sumo.controller.compiled import kernel
+from noir_sumo.controller.demand import Demand
 from noir_sumo.controller.graph import Graph
 from noir_sumo.controller.protocol import BEGAN, ENDED, FORWARD, LEFT, RIGHT
 from noir_sumo.controller.tuning import Tuning
@@ -87,11 +87,8 @@ class LaneEstimator:
         self._pieces, self._element_edge = np.diff(graph.lane_elements), graph.lane_edge[graph.element_lane]
         self._width = int(np.diff(graph.edge_lanes).max())
         self._guess(network)
-        self._recent, self._recent_s = np.zeros(graph.edges), 0.0
-        self._began, self._began_s = np.zeros(graph.edges), 0.0
-        if earlier is not None and (seconds := float(earlier.seconds[0])) > 0:
-            self._recent_s = min(seconds, tuning.demand_memory_s)
-            self._recent = sum_by(self._element_edge, earlier.moves[:, BEGAN], graph.edges) * self._recent_s / seconds
+        before = earlier or self.seen
+        self.demand = Demand(self._began(before), float(before.seconds[0]), tuning)
 
     def _guess(self, network: Network) -> None:
         graph, turns, tuning, lanes, links = self._graph, self._turns, self._tuning, network.lanes, network.links
@@ -136,6 +133,7 @@ class LaneEstimator:
         passed = sum_by(lane, counts.moves[:inner, FORWARD], graph.lanes) / self._pieces + self._passed
         use = np.minimum(passed / np.maximum.reduceat(passed, graph.edge_lanes[:-1])[graph.lane_edge] / _FULL_USE, 1.0)
         discharged = counts.discharged + tuning.prior_discharge_s * self._saturation
+        self.demand.update(self._began(self.seen), float(self.seen.seconds[0]))
         return Parameters(
             ticks_to_end=ticks,
             exits=exits,
@@ -147,20 +145,14 @@ class LaneEstimator:
             lane_use=use,
             capacity=sum_by(graph.lane_edge, use * np.maximum(self._pieces + 1, tuning.least_capacity), graph.edges),
             wave_ticks=graph.lane_length_m[graph.edge_lanes[:-1]] / tuning.wave_m_per_s / tick_s,
-            demand=self._demand() * tick_s,
+            demand=self.demand.now_veh_per_s * tick_s,
             demand_ticks=_means(self._element_edge, began, ticks.reshape(-1, 1), graph.edges).ravel(),
             demand_exits=_means(self._element_edge, began, exits, graph.edges),
         )
 
-    def _demand(self) -> Floats:
-        """(edges,) Trips begun in a second, with the older ones fading."""
-        began = sum_by(self._element_edge, self.seen.moves[:, BEGAN], self._graph.edges)
-        elapsed_s = float(self.seen.seconds[0]) - self._began_s
-        kept = exp(-elapsed_s / self._tuning.demand_memory_s)
-        self._recent = self._recent * kept + began - self._began
-        self._recent_s = self._recent_s * kept + elapsed_s
-        self._began, self._began_s = began, self._began_s + elapsed_s
-        return self._recent / max(self._recent_s, self._tuning.prior_demand_s)
+    def _began(self, counts: LaneCounts) -> Floats:
+        """(edges,)"""
+        return sum_by(self._element_edge, counts.moves[:, BEGAN], self._graph.edges)
 
 
 @kernel

@@ -4,14 +4,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from noir_sumo.controller.arrays import Ints, sum_by
+from noir_sumo.controller.arrays import Floats, Ints, sum_by
 from noir_sumo.controller.blocking import no_blocking, weigh_queues
+from noir_sumo.controller.compiled import fixed_types
 from noir_sumo.controller.gates import steady_gates
 from noir_sumo.controller.junctions import build_junctions
 from noir_sumo.controller.lane_estimator import LaneCounts
 from noir_sumo.controller.protocol import Action, Observation
 from noir_sumo.controller.refined import RefinedModel
-from noir_sumo.controller.search import Plans, move_on, plan_signals, workspace
+from noir_sumo.controller.search import Plans, drop_idle, move_on, plan_signals, workspace
 from noir_sumo.controller.settings import Settings
 from noir_sumo.networks.network import Network
 
@@ -36,7 +37,11 @@ class Mpc:
         self._releases = np.full((ticks, len(network.meters)), np.inf)
         self._crossing_signal = np.repeat(np.arange(signals), np.diff(j.crossing_start))
         self._walked_s = np.full(signals, -np.inf)
-        self._tick = self._planned_tick = 0
+        self._tick = self._planned_tick = self._renews_at = 0
+        self._renew_ticks = round(model.tuning.renew_s / settings.tick_s)
+        self._near_ticks = min(round(model.tuning.near_s / settings.tick_s), ticks)
+        self._weigh, self._move_on = fixed_types(weigh_queues), fixed_types(move_on)
+        self._drop_idle, self._search = fixed_types(drop_idle), fixed_types(plan_signals)
         self.events: dict[str, list[float]] = {"solver_failed": []}
         self._metering: Metering | None = None
         if network.meters and settings.meters != "off":
@@ -50,7 +55,7 @@ class Mpc:
         releases = self._metering.decide(observation) if self._metering else None
         if releases is not None:
             self._releases[:] = releases * model.tuning.tick_s / model.settings.step_s
-        weigh_queues(self._blocking, model.graph, model.turns, model.parameters, model.readings, model.tuning)
+        self._weigh(self._blocking, model.graph, model.turns, model.parameters, model.readings, model.tuning)
         return Action(self._phases(observation), releases)
 
     def _phases(self, observation: Observation) -> Ints:
@@ -63,15 +68,22 @@ class Mpc:
         is_due = plans.holds <= model.tuning.soon_s / model.tuning.tick_s if self._tick % 2 else j.phases > 1
         signals = np.flatnonzero(observation.can_change & is_due & (j.phases > 1))
         if len(signals):
-            move_on(plans, j, self._gates, self._tick - self._planned_tick)
-            if not self._sees_platoons:
-                self._gates[:, j.signal >= 0] = 0.0
-            self._planned_tick = self._tick
-            state, waiting = model.demand(self._gates, self._releases), observation.pedestrian_waited_s
-            plan_signals(
-                signals, plans, j, state, model.parameters, self._blocking, waiting, *self._workspace, model.tuning
-            )
+            self._plan(signals, observation.pedestrian_waited_s)
         return plans.phases.copy()
+
+    def _plan(self, signals: Ints, walkers: Floats) -> None:
+        model, plans, j, p = self.model, self._plans, self._junctions, self.model.parameters
+        self._move_on(plans, j, self._gates, self._tick - self._planned_tick)
+        if not self._sees_platoons:
+            self._gates[:, j.signal >= 0] = 0.0
+        self._planned_tick = self._tick
+        if self._tick >= self._renews_at:
+            self._renews_at = self._tick + self._renew_ticks - self._tick % 2  # every signal is due at an even tick
+            state = model.demand(self._gates, self._releases)
+        else:
+            state = model.demand(self._gates, self._releases, self._near_ticks)
+            signals = signals[: self._drop_idle(signals, plans, j, state, p.turn_share, model.tuning)]
+        self._search(signals, plans, j, state, p, self._blocking, walkers, *self._workspace, model.tuning)
 
     def _choose_moves(self, observation: Observation) -> None:
         j = self._junctions

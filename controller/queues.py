@@ -10,7 +10,7 @@ from noir_sumo.controller.graph import Graph
 from noir_sumo.controller.tuning import Tuning
 from noir_sumo.controller.turns import Turns
 
-_GREEN, _GIVE_WAY, _STOP_FIRST = b"Ggs"
+_GREEN, GIVE_WAY, _STOP_FIRST = b"Ggs"
 _NEARLY_ALL = 0.9
 _REACTION_S = 1.5
 _FOE_ELEMENTS = 6
@@ -79,7 +79,7 @@ def follow_queues(
             letter = now.lights[turns.link[turn]] if turns.is_lit[turn] else turns.unlit_letter[turn]
             is_lit |= turns.is_lit[turn]
             protected += share[turn] * (letter == _GREEN)
-            green += share[turn] * ((letter == _GREEN) | (letter == _GIVE_WAY))
+            green += share[turn] * ((letter == _GREEN) | (letter == GIVE_WAY))
             _doubt(heads, graph, turns, now, turn, letter, stands, tuning)
         heads.stalled_s[lane] = heads.stalled_s[lane] + protected * tuning.tick_s if stands and is_lit else 0.0
         if now.lane_vehicles[lane] == 0 and not crossed and heads.queued[lane] == 0:
@@ -107,7 +107,7 @@ def _doubt(
     heads: Heads, graph: Graph, turns: Turns, now: Readings, turn: int, letter: int, stands: bool, tuning: Tuning
 ) -> None:
     """A vehicle that does not take a turn when it could probably wants another."""
-    is_open = (letter == _GREEN) | (letter == _GIVE_WAY) | (letter == _STOP_FIRST)
+    is_open = (letter == _GREEN) | (letter == GIVE_WAY) | (letter == _STOP_FIRST)
     heads.open_s[turn] = heads.open_s[turn] + tuning.tick_s if is_open else 0.0
     if not stands:
         heads.doubt[turn] = 1.0

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from noir_sumo.controller.arrays import Floats, Letters, Singles, sum_by
+from noir_sumo.controller.compiled import fixed_types
 from noir_sumo.controller.flow import State, empty_prediction, empty_state, fill_room, fill_state, predict
 from noir_sumo.controller.gates import changing_gates
 from noir_sumo.controller.graph import build_graph
@@ -52,12 +53,15 @@ class RefinedModel:
     def __init__(self, network: Network, settings: Settings, counts: LaneCounts | None = None) -> None:
         self.network, self.settings, self.tuning = network, settings, tuning_for(settings)
         self.graph = build_graph(network)
-        self.turns = build_turns(network, self.graph)
+        self.turns = build_turns(network, self.graph, self.tuning.short_lane_m)
         self.estimator = LaneEstimator(network, self.graph, self.turns, self.tuning, counts)
         self.parameters = self.estimator.parameters()
         self._heads = no_heads(self.graph, self.turns)
         self._totals = Totals(*(getattr(self.estimator.seen, name) for name in Totals._fields))
-        self._ticks = 0
+        self._follow, self._fill = fixed_types(follow_queues), fixed_types(fill_state)
+        self._predict = fixed_types(predict)
+        self._ticks = self._whole_tick = 0
+        self._whole: Singles = np.zeros((1, self.graph.lanes), np.float32)
         self._state, self._scratch = empty_state(self.graph, self.turns, 0), empty_prediction(self.graph, self.turns, 0)
 
     @property
@@ -72,7 +76,7 @@ class RefinedModel:
             *on_elements, o.lane_vehicles, o.lane_halted, o.crossings, o.lights, o.backlog, o.meter_queues
         )
         self._density = o.density
-        follow_queues(
+        self._follow(
             self._heads, self._totals, self.graph, self.turns, self.readings, self.parameters.turn_share, tuning
         )
         seen.moves, seen.seconds[0] = elements.moves, self._ticks * tuning.tick_s
@@ -80,16 +84,23 @@ class RefinedModel:
         if self._ticks % max(1, round(tuning.relearn_s / tuning.tick_s)) == 0:
             self.parameters = self.estimator.parameters()
 
-    def demand(self, gates: Singles, releases: Floats) -> State:
+    def demand(self, gates: Singles, releases: Floats, ticks: int | None = None) -> State:
         """The present state, with all that would reach each stop line under these gates if every road had room.
 
+        With `ticks`, only so many are worked out, and the rest are taken from the last whole prediction.
         The next call writes over it.
         """
         graph, turns, p = self.graph, self.turns, self.parameters
         if len(self._state.due) != len(gates) + 1:
             self._state = empty_state(graph, turns, len(gates))
-        fill_state(self._state, graph, turns, p, self._heads, self.readings, self.tuning)
-        predict(self._state, self._scratch, graph, turns, p, gates, releases, False, self.tuning)
+        self._fill(self._state, graph, turns, p, self._heads, self.readings, self.tuning)
+        self._predict(self._state, self._scratch, graph, turns, p, gates[:ticks], releases, False, self.tuning)
+        due = self._state.due[:-1, : graph.lanes]
+        if ticks is None:
+            self._whole, self._whole_tick = due.copy(), self._ticks
+        else:
+            later = self._whole[ticks + self._ticks - self._whole_tick :]
+            due[ticks : ticks + len(later)], due[ticks + len(later) :] = later, self._whole[-1]
         return self._state
 
     def snapshot(self) -> Snapshot:
@@ -110,11 +121,11 @@ class RefinedModel:
         return Forecast(np.maximum(snapshot.density + change[:, :roads], 0.0), out.left[:, :roads].astype(np.float64))
 
     def estimates(self) -> Estimates:
-        graph, turns, counts, p = self.graph, self.turns, self.counts, self.estimator.parameters()
+        turns, counts, p = self.turns, self.counts, self.estimator.parameters()
         seen = counts.crossed + 1e-9
         q = p.turn_share[turns.of_link] * seen / sum_by(turns.of_link, seen, len(turns.lane))[turns.of_link]
-        demand = p.demand[: graph.edges - len(self.network.meters)]
-        return Estimates(self.estimator.pace(counts), q, demand / self.tuning.tick_s, p.saturation / self.tuning.tick_s)
+        demand = self.estimator.demand.mean_veh_per_s[: len(self.network.roads)]
+        return Estimates(self.estimator.pace(counts), q, demand, p.saturation / self.tuning.tick_s)
 
 
 def _frozen_copy(values: Any) -> Any:

@@ -298,6 +298,24 @@ def _trace(plans: Plans, signal: int, j: Junctions, labels: Labels) -> None:
 
 
 @lean_kernel
+def drop_idle(signals: Ints, plans: Plans, j: Junctions, state: State, share: Floats, tuning: Tuning) -> int:
+    """Keep at the front the signals that mean to change soon or would stop somebody, and return their number."""
+    kept, ticks = 0, min(int(tuning.idle_s / tuning.tick_s), plans.gates.shape[1])
+    for signal in signals:
+        stopped = 0.0
+        for lane in j.lanes[j.lane_start[signal] : j.lane_start[signal + 1]]:
+            coming = 0.0
+            for tick in range(ticks):
+                coming += state.due[tick, lane]
+            for turn in range(j.lane_turns[lane], j.lane_turns[lane + 1]):
+                gate = j.gates[plans.gates[signal, 0] + j.column[turn] * PACK]
+                stopped += state.head[turn] + coming * share[turn] * (1 - abs(gate))
+        if stopped >= tuning.idle_vehicles or plans.holds[signal] <= tuning.soon_s / tuning.tick_s:
+            signals[kept], kept = signal, kept + 1
+    return kept
+
+
+@lean_kernel
 def move_on(plans: Plans, j: Junctions, gates: Singles, ticks: int) -> None:
     """Drop the ticks that have passed from every plan, and write the plans into the gates (ticks, turns)."""
     last = len(gates) - 1

@@ -14,7 +14,7 @@ class Tuning(NamedTuple):
     start_up_s: float = 2.0
     """A queue loses this much of each green in starting, and a moving car in braking for the red before."""
     run_on_s: float = 1.0
-    """Vehicles that cannot stop use this much of the yellow."""
+    """Vehicles that cannot stop use this much of the yellow. A plan does not count on it."""
     gap_chance: float = 0.7
     """Chance in a tick that a vehicle which must give way goes when no foe comes: it slows down to look."""
     stop_chance: float = 0.3
@@ -22,7 +22,7 @@ class Tuning(NamedTuple):
     foe_weight: float = 2.0
     foe_memory: float = 0.6
     """A foe closes a turn for foe_weight / (1 − foe_memory) = 5 ticks, a usual critical gap."""
-    pull_away_s: float = 1.0
+    pull_away_s: float = 1.5
     """A standing vehicle needs this much longer than a moving one from the same place."""
     held_inside_s: float = 3.0
     """The same for one that stands inside a junction, where it waits for a gap."""
@@ -30,7 +30,7 @@ class Tuning(NamedTuple):
     # The vehicle at the head of a queue.
     stuck_chance: float = 0.02
     """First guess that no green would move it: its exit is full, or it is waiting to change lanes."""
-    recovery_s: float = 14.0
+    recovery_s: float = 16.0
     """A stuck one moves again in about this time, and what was learned about it fades as fast."""
     stall_factor: float = 3.0
     """That time grows by this many seconds for each second of green that it has let pass."""
@@ -42,7 +42,7 @@ class Tuning(NamedTuple):
     speed_share: float = 0.9
     """Drivers keep about this share of the limit."""
     bicycle_m_per_s: float = 5.5
-    saturation_veh_per_s: float = 0.5
+    saturation_veh_per_s: float = 0.47
     free_veh_per_s: float = 0.8
     """What a lane with no light passes. It is generous, because a moving platoon is denser than a starting queue."""
     wave_m_per_s: float = 7.5
@@ -57,7 +57,10 @@ class Tuning(NamedTuple):
     prior_moving_s: float = 20.0
     prior_demand_s: float = 30.0
     demand_memory_s: float = 600.0
-    relearn_s: float = 20.0
+    burst_memory_s: float = 45.0
+    prior_steadiness: float = 0.5
+    """Vehicles² a second. Demand counts as steady until its bursts have outweighed this."""
+    relearn_s: float = 10.0
 
     # What a queue costs others.
     fullness_memory_s: float = 20.0
@@ -70,6 +73,8 @@ class Tuning(NamedTuple):
     """It counts this many times more where its queue would stand in the signalled junction behind."""
     short_lane_m: float = 25.0
     """Any queue on a lane this short would."""
+    box_price: float = 2.0
+    """Sending a vehicle after one that stands in the junction before a stub costs this many times what it gains."""
     spillback_price: float = 0.5
     """Sending a vehicle into a full lane gains only the rest of what sending it into an empty one would."""
     long_queue: float = 12.0
@@ -86,6 +91,12 @@ class Tuning(NamedTuple):
     """Plans kept for each time and phase. The search is exact where it covers all that meet there."""
     soon_s: float = 3.0
     """A junction is planned at every tick when it means to change this soon, and else at every second."""
+    renew_s: float = 4.0
+    near_s: float = 16.0
+    """The whole prediction is renewed every `renew_s`. In between, only this much of it is."""
+    idle_s: float = 10.0
+    idle_vehicles: float = 0.3
+    """A junction whose reds would stop fewer vehicles than this within `idle_s` waits for the next renewal."""
     trickle: float = 0.05
     """Vehicles. The prediction lets less than this gather before it moves them on."""
 
@@ -109,7 +120,7 @@ DEFAULTS = Tuning()
 
 _WITHOUT: dict[str, dict[str, float]] = {
     "spillback": {"spillback_price": 0.0},
-    "blocking": {"most_worth": 1.0, "box_worth": 0.0},
+    "blocking": {"most_worth": 1.0, "box_worth": 0.0, "short_lane_m": 0.0},
     "stalls": {"stays_on_green": 1.0, "stays_on_give_way": 1.0, "stall_factor": 0.0},
     "learning": {"relearn_s": 1e12},
 }

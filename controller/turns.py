@@ -26,9 +26,11 @@ class Turns(NamedTuple):
     """(turns,) `G` or `g`: how it behaves with no light."""
     lane_meter: Ints
     """(lanes,) The meter at each lane's end, or -1."""
+    is_stub: Bools
+    """(lanes,) Whether each is part of a short two-way street between two signals. Their junctions can lock."""
 
 
-def build_turns(network: Network, graph: Graph) -> Turns:
+def build_turns(network: Network, graph: Graph, short_lane_m: float) -> Turns:
     edges = graph.lane_edge[graph.link_to].tolist()
     keys = [(link.from_lane, edge, link.position) for link, edge in zip(network.links, edges, strict=True)]
     index: dict[tuple[int, int, int], int] = {}
@@ -52,4 +54,15 @@ def build_turns(network: Network, graph: Graph) -> Turns:
         is_lit=np.isin(first, lit_links(network)),
         unlit_letter=np.array([ord("G" if network.links[link].has_priority else "g") for link in first], np.uint8),
         lane_meter=lane_meter,
+        is_stub=np.isin(graph.lane_edge, _stubs(network, graph, short_lane_m)),
     )
+
+
+def _stubs(network: Network, graph: Graph, short_lane_m: float) -> Ints:
+    is_signalled, roads = graph.link_signal >= 0, network.edges
+    between = np.intersect1d(
+        graph.lane_edge[graph.link_to[is_signalled]], graph.lane_edge[graph.link_from[is_signalled]]
+    )
+    short = [road for road in between.tolist() if roads[road].length_m < short_lane_m]
+    ways = {(roads[road].start, roads[road].end) for road in short}
+    return ints(road for road in short if (roads[road].end, roads[road].start) in ways)

@@ -1,5 +1,6 @@
 """The command line."""
 
+import atexit
 import gc
 import io
 import sys
@@ -32,8 +33,9 @@ def _needs_supervisor(arguments: list[str]) -> bool:
 
 @contextmanager
 def _simulating() -> Iterator[None]:
-    """By default Python looks for garbage hundreds of times while the libraries load, and finds none."""
+    """By default Python looks for garbage hundreds of times while the libraries load, and as it ends."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     with supervised():
         yield
 

@@ -48,6 +48,17 @@ def test_roads_fill_up_to_their_capacity_and_no_further(grid):
     assert (density[-1] > 0.95 * capacity).sum() >= 8
 
 
+def test_a_partly_renewed_prediction_takes_its_far_end_from_the_last_whole_one(grid):
+    model, lanes = fed(grid, -2), len(grid.network.lanes)
+    gates, releases = np.ones((60, len(model.turns.lane)), np.float32), np.full((60, len(grid.network.meters)), np.inf)
+    earlier = model.demand(gates, releases).due[:, :lanes].copy()
+    for observation in grid.seen[-2:]:
+        model.update(observation)
+    partly = model.demand(gates, releases, 16).due[:, :lanes].copy()
+    assert partly[:16] == pytest.approx(model.demand(gates, releases).due[:16, :lanes], abs=1e-6)
+    assert (partly[16:58] == earlier[18:60]).all() and partly[16:58].sum() > 10
+
+
 def test_turning_fractions_and_demand_are_recovered(tmp_path):
     demand = flows("NC CS", period_s=20, end_s=1200) + flows("NC CW", period_s=10, end_s=1200)
     demand += flows("NC CE", period_s=60, end_s=1200)

@@ -35,7 +35,7 @@ class Case:
     def __init__(self, network, order, seed, width):
         settings, random = Settings(order=order), Random(seed)
         self.model, self.signal, self.order = RefinedModel(network, settings), network.signals[0], order
-        self.tuning = self.model.tuning._replace(width=width, trickle=0.0)
+        self.tuning = self.model.tuning._replace(width=width, trickle=0.0, run_on_s=0.0)
         self.junctions = build_junctions(network, self.model.turns, self.tuning, settings)
         self.local, self.labels = workspace(self.junctions, TICKS, self.tuning)
         self.phase = random.randrange(len(self.signal.phases))
