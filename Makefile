@@ -11,10 +11,12 @@ install: .venv/.installed
 system:
 	@sh .ci/system-packages "$(PYTHON)"
 
+# The short run compiles the kernels.
 .venv/.installed: pyproject.toml | system
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	$(BIN)/python -m compileall -q $(SOURCES)
+	$(BIN)/noir-sumo validate grid:1x1 --end 60 --out build/warm-up --force > /dev/null
 	touch $@
 
 demo: install

@@ -1,6 +1,6 @@
 """Reads where SUMO's vehicles and pedestrians are, in bulk."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import repeat
 from typing import Any
 
@@ -22,7 +22,6 @@ class Vehicles:
         self.place |= {via: len(network.lanes) + i for i, link in enumerate(network.links) for via in link.via}
         self._edge_index = {edge.edge: index for index, edge in enumerate(network.edges)}
         self._pending: dict[str, int] = {}
-        self._pending_ids: Sequence[str] = ()
         self._backlog = np.zeros(len(network.edges))
 
     def places(self) -> Ints:
@@ -44,20 +43,24 @@ class Vehicles:
     def backlog(self) -> Floats:
         """(edges,) Vehicles that are due but have found no room. They queue where they will enter."""
         ids = self.sumo.call("simulation", "getPendingVehicles")()
-        if ids != self._pending_ids:
-            now = set(ids)
-            for vehicle in self._pending.keys() - now:
-                self._add_to_backlog(self._pending.pop(vehicle), -1)
-            for vehicle in now - self._pending.keys():
-                self._pending[vehicle] = self._edge_index.get(self.sumo.api.vehicle.getRoute(vehicle)[0], -1)
-                self._add_to_backlog(self._pending[vehicle], 1)
-            self._pending_ids = ids
+        if self._pending:
+            self._forget(self.sumo.call("simulation", "getDepartedIDList")())
+            # SUMO lists the longest waiting first, so this finds any that were discarded or left in an earlier step.
+            if self._pending and (len(ids) < len(self._pending) or ids[len(self._pending) - 1] not in self._pending):
+                self._forget(self._pending.keys() - set(ids))
+        for vehicle in ids[len(self._pending) :]:
+            self._pending[vehicle] = self._edge_index.get(self.sumo.api.vehicle.getRoute(vehicle)[0], -1)
+            self._add_to_backlog(self._pending[vehicle], 1)
         return self._backlog
 
     def crossings_wanted(self) -> set[str]:
         """The edges that standing pedestrians are about to step on."""
         person = self.sumo.api.person
         return {person.getNextEdge(name) for name in person.getIDList() if person.getWaitingTime(name) > 0}
+
+    def _forget(self, vehicles: Iterable[str]) -> None:
+        for vehicle in vehicles:
+            self._add_to_backlog(self._pending.pop(vehicle, -1), -1)
 
     def _add_to_backlog(self, edge: int, count: int) -> None:
         if edge >= 0:

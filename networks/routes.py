@@ -74,7 +74,9 @@ def _vehicle(noir: Noir, name: str, kind: str, departure: Departure, route: list
     # Waiting for a gap at full speed would let in less than the road carries.
     joins_stream = departure.at_start and not is_metered
     vehicle = etree.Element("vehicle", id=name, type=kind, depart=f"{departure.time_s:.2f}")
-    vehicle.attrib.update({"departLane": "best", "departSpeed": "avg" if joins_stream else "max"})
+    # SUMO would work out the best lane at every step for each vehicle that waits to enter a meter's queue.
+    vehicle.set("departLane", "free" if is_metered else "best")
+    vehicle.set("departSpeed", "avg" if joins_stream else "max")
     if not departure.at_start:
         vehicle.set("departPos", "random_free")
     etree.SubElement(vehicle, "route", edges=" ".join(edges))

@@ -90,13 +90,15 @@ def test_parked_and_teleporting_vehicles_are_on_no_road(crossing, tmp_path, back
     assert_each_road_balances(watched)
 
 
-def test_vehicles_that_find_no_room_are_a_backlog_where_they_will_enter(crossing, tmp_path):
-    config = nets.scenario(crossing, nets.flows("WC CE", period_s=1), name="full")
-    watched = watched_run(
-        tmp_path, lambda sumo: len(sumo.edge.getPendingVehicles("WC")), scenario=config, controller=Restless
-    )
-    index = [road.id for road in watched.network.roads].index("WC")
-    assert [seen.backlog[index] for seen in watched.seen] == watched.asked and max(watched.asked) > 20
+@pytest.mark.parametrize("options", [(), ("--max-depart-delay", "40", "--step-length", "0.25")])
+def test_vehicles_that_find_no_room_are_a_backlog_where_they_will_enter(crossing, tmp_path, options):
+    def waiting(sumo):
+        return [len(sumo.edge.getPendingVehicles(edge)) for edge in ("WC", "NC")]
+
+    config = nets.scenario(crossing, nets.flows("WC CE", "NC CS", period_s=1), name="full")
+    watched = watched_run(tmp_path, waiting, scenario=config, controller=Restless, sumo_options=options)
+    roads = [[road.id for road in watched.network.roads].index(edge) for edge in ("WC", "NC")]
+    assert [seen.backlog[roads].tolist() for seen in watched.seen] == watched.asked and min(watched.asked[-1]) > 5
 
 
 def test_crossings_are_flow_and_not_presence(crossing, tmp_path):
