@@ -179,7 +179,7 @@ def test_a_scheduler_that_does_not_answer_is_bad_input(experiment, tmp_path, mon
 @pytest.mark.parametrize("path", sorted((ROOT / "experiments").glob("*.toml")), ids=lambda path: path.stem)
 def test_the_experiments_of_the_docs_are_sound(path, tmp_path):
     for name in re.findall(r'"([^"]+\.sumocfg)"', path.read_text()):
-        (tmp_path / name).parent.mkdir()
+        (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).touch()
     cells = spelt_out(path, tmp_path).cells
     assert all(Path(cell.order.scenario).exists() for cell in cells if cell.order.scenario.endswith(".sumocfg"))
