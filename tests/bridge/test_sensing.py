@@ -90,15 +90,27 @@ def test_parked_and_teleporting_vehicles_are_on_no_road(crossing, tmp_path, back
     assert_each_road_balances(watched)
 
 
-@pytest.mark.parametrize("options", [(), ("--max-depart-delay", "40", "--step-length", "0.25")])
-def test_vehicles_that_find_no_room_are_a_backlog_where_they_will_enter(crossing, tmp_path, options):
+@pytest.mark.parametrize(("options", "least"), [((), 20), (("--max-depart-delay", "40", "--step-length", "0.25"), 5)])
+def test_vehicles_that_find_no_room_are_a_backlog_where_they_will_enter(crossing, tmp_path, options, least):
     def waiting(sumo):
         return [len(sumo.edge.getPendingVehicles(edge)) for edge in ("WC", "NC")]
 
     config = nets.scenario(crossing, nets.flows("WC CE", "NC CS", period_s=1), name="full")
     watched = watched_run(tmp_path, waiting, scenario=config, controller=Restless, sumo_options=options)
     roads = [[road.id for road in watched.network.roads].index(edge) for edge in ("WC", "NC")]
-    assert [seen.backlog[roads].tolist() for seen in watched.seen] == watched.asked and min(watched.asked[-1]) > 5
+    assert [seen.backlog[roads].tolist() for seen in watched.seen] == watched.asked
+    assert min(watched.asked[-1]) > least
+
+
+@pytest.mark.parametrize("backend", ["libsumo", "traci"])
+def test_speeds_add_up_to_those_of_the_moving_vehicles(crossing, tmp_path, backend):
+    def moving(sumo):
+        return sum(speed for speed in map(sumo.vehicle.getSpeed, sumo.vehicle.getIDList()) if speed >= 1)
+
+    config = nets.scenario(crossing, nets.flows("WC CE", "NC CS"), name="speeds", end=100)
+    watched = watched_run(tmp_path, moving, scenario=config, controller=Restless, backend=backend)
+    assert [seen.elements.speeds.sum() for seen in watched.seen] == pytest.approx(watched.asked)
+    assert max(watched.asked) > 30
 
 
 def test_crossings_are_flow_and_not_presence(crossing, tmp_path):
