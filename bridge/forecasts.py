@@ -12,7 +12,7 @@ from noir_sumo.controller.arrays import Floats, Letters, ints, sum_by
 from noir_sumo.controller.protocol import Observation
 from noir_sumo.networks.network import Network
 
-_DISPERSION = 1.5
+_DISPERSION = 1.7
 """The variance of a road's count about its prediction, over its mean. It is above 1 as vehicles come in platoons."""
 
 

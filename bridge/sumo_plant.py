@@ -41,7 +41,7 @@ class SumoPlant:
         self.safety = None if max_wait_s is None else self._take_over(sumo, max_wait_s)
         self.requests = Requests(network, settings, (self.safety or self._shown).phases)
         counts = self._sensors.counts
-        self._elements = Elements(counts.counts, counts.halted, counts.moves, counts.advanced)
+        self._elements = Elements(counts.counts, counts.halted, counts.speeds, counts.moves, counts.advanced)
         self._waited_s = read_only(self._clocks.link_waited_s), read_only(self._clocks.crossing_waited_s)
 
     def observe(self) -> Observation:

@@ -21,6 +21,7 @@ class Counts(NamedTuple):
 
     counts: Floats
     halted: Floats
+    speeds: Floats
     moves: Floats
     advanced: Floats
     lane_vehicles: Floats
@@ -36,7 +37,7 @@ class Counts(NamedTuple):
 
 def empty_counts(graph: Graph) -> Counts:
     elements, lanes, edges = len(graph.element_lane), graph.lanes, graph.edges
-    shapes = [elements, elements, (elements, 5), lanes, lanes, lanes, edges, edges, edges, len(graph.link_to)]
+    shapes = [elements, elements, elements, (elements, 5), lanes, lanes, lanes, edges, edges, edges, len(graph.link_to)]
     return Counts(*(np.zeros(shape) for shape in [*shapes, lanes, lanes]))
 
 
@@ -74,6 +75,7 @@ def track(
         stands = speeds[vehicle] < HALTED_M_PER_S
         out.counts[element] += 1
         out.halted[element] += stands
+        out.speeds[element] += 0.0 if stands else speeds[vehicle]
         out.lane_vehicles[lane] += 1
         out.lane_halted[lane] += stands
         out.edge_vehicles[graph.lane_edge[lane]] += 1
@@ -102,7 +104,7 @@ def track(
 @lean_kernel
 def _clear(out: Counts, earlier: Ints) -> None:
     for element in earlier:
-        out.counts[element] = out.halted[element] = 0.0
+        out.counts[element] = out.halted[element] = out.speeds[element] = 0.0
     for values in (out.advanced, out.lane_vehicles, out.lane_halted, out.near_vehicles, out.near_halted):
         values.fill(0.0)
     for values in (out.edge_vehicles, out.began, out.ended, out.crossings):

@@ -40,6 +40,8 @@ class Prediction(NamedTuple):
     entered: Singles
     """(ticks, edges) Kept only by a bounded prediction."""
     left: Singles
+    inside: Singles
+    """(ticks, edges) A head that waits for a gap does so inside the junction, and counts for the next road."""
     queue: Singles
     """(lanes,) Vehicles behind the head. This and the rest hold the last tick that was worked out."""
     standing: Singles
@@ -61,7 +63,9 @@ def empty_state(graph: Graph, turns: Turns, ticks: int) -> State:
 
 def empty_prediction(graph: Graph, turns: Turns, ticks: int) -> Prediction:
     lanes, edges, count = graph.lanes, graph.edges, len(turns.lane)
-    arrays = _zeros((ticks, edges), (ticks, edges), lanes, lanes, lanes, count, (2, count), edges, edges)
+    arrays = _zeros(
+        (ticks, edges), (ticks, edges), (ticks, edges), lanes, lanes, lanes, count, (2, count), edges, edges
+    )
     return Prediction._make([*arrays, np.zeros(edges, np.int64)])
 
 
@@ -89,6 +93,7 @@ def fill_state(
             _place_head(state, turns, p, heads, lane, tuning)
         if edge >= roads:
             state.backlog[edge] -= now.lane_vehicles[lane]
+        passing = heads.passing[lane] if edge < roads else 0.0
         for element in range(front, graph.lane_elements[lane + 1]):
             if now.counts[element] > 0:
                 pause_s = max(pause_s, heads.stood_s[element] - _PAUSE_S)
@@ -96,7 +101,14 @@ def fill_state(
                 late = (tuning.pull_away_s + pause_s) / tuning.tick_s
                 halted = now.halted[element] - (has_head and element == front)
                 _send(state.due, graph, edge, p.exits[element], halted, ticks + late)
-                _send(state.due, graph, edge, p.exits[element], now.counts[element] - now.halted[element], ticks)
+                moving = now.counts[element] - now.halted[element]
+                if moving > 0:
+                    ticks = _arrival(p, lane, element, now.speeds[element] / moving, tuning)
+                    if passing > 0:
+                        _pass_line(state, graph, turns, p, lane, moving, ticks)
+                        passing -= moving
+                    else:
+                        _send(state.due, graph, edge, p.exits[element], moving, ticks)
     for link, lane in enumerate(graph.link_to):
         element = graph.lane_elements[-1] + link
         state.busy[turns.of_link[link]] += now.crossings[link]
@@ -106,6 +118,26 @@ def fill_state(
                 state.head[turns.of_link[link]] += now.halted[element]  # it waits for a gap, and holds up its lane
             ticks = p.ticks_to_end[element] + (now.halted[element] > 0) * tuning.held_inside_s / tuning.tick_s
             _send(state.due, graph, graph.lane_edge[lane], p.exits[element], now.counts[element], ticks)
+
+
+@inner_kernel
+def _arrival(p: Parameters, lane: int, element: int, speed: float, tuning: Tuning) -> float:
+    """Ticks until a moving vehicle is at its lane's end. A slow one gathers speed, and a fast one keeps it."""
+    free, gain = p.speed[lane], tuning.acceleration_m_per_s2
+    way_m, speed = p.ticks_to_end[element] * tuning.tick_s * free, free + tuning.own_speed * (speed - free)
+    top = max(speed, min(free, np.sqrt(speed**2 + 2 * gain * way_m)))
+    return float(max((way_m + (top - speed) ** 2 / (2 * gain)) / top / tuning.tick_s - 0.5, 0.0))
+
+
+@inner_kernel
+def _pass_line(
+    state: State, graph: Graph, turns: Turns, p: Parameters, lane: int, vehicles: float, ticks: float
+) -> None:
+    """Those that cannot stop need no more green."""
+    for turn in range(turns.lane_turns[lane], turns.lane_turns[lane + 1]):
+        flow = vehicles * p.turn_share[turn]
+        state.busy[turn] += flow
+        _send(state.due, graph, turns.edge[turn], p.turn_exits[turn], flow, ticks + max(p.turn_ticks[turn], 1.0))
 
 
 @inner_kernel
@@ -190,6 +222,9 @@ def predict(
                 if is_bounded:
                     _enter(out, tick, onward, flow)
                     out.left[tick, edge] += flow
+                    inside = (head - flow) * (gates[tick, turn] < 0 and turns.is_lit[turn])
+                    out.inside[tick, onward] += inside
+                    out.inside[tick, edge] -= inside
                     state.freed[min(tick + max(int(p.wave_ticks[edge]), 1), last), edge] += flow
             out.standing[lane] = standing
 
@@ -199,6 +234,7 @@ def _start(state: State, out: Prediction, turns: Turns, p: Parameters, is_bounde
     """Set the first tick, and return the number of edges on which trips begin."""
     if is_bounded:
         _clear(out.entered)
+        _clear(out.inside)
     sources = 0
     for edge, backlog in enumerate(state.backlog):
         out.backlog[edge], out.room[edge] = backlog, 0.0 if is_bounded else np.inf

@@ -16,7 +16,7 @@ from noir_sumo.networks.network import Network
 
 _OTHER_USERS = 0.05
 """First guess of how much a lane is used by those that it is not meant for."""
-_FULL_USE = 1 / 3
+_FULL_USE = 0.6
 """A lane with this share of the traffic of its road's busiest counts as room in whole."""
 
 
@@ -53,6 +53,8 @@ class Parameters(NamedTuple):
 
     ticks_to_end: Floats
     """(elements,) Free travel from each element to its road's end."""
+    speed: Floats
+    """(lanes,) Free speed in m/s."""
     exits: Floats
     """(elements, most lanes + 1) The chance of leaving the road by each lane; last, of ending the trip on it."""
     turn_share: Floats
@@ -136,6 +138,7 @@ class LaneEstimator:
         self.demand.update(self._began(self.seen), float(self.seen.seconds[0]))
         return Parameters(
             ticks_to_end=ticks,
+            speed=self.pace(counts) * graph.lane_length_m / self._pieces,
             exits=exits,
             turn_share=taken / left[turns.lane],
             turn_ticks=sum_by(turns.of_link, crossed * (self._link_ticks + ahead_ticks), count) / taken,
@@ -143,7 +146,7 @@ class LaneEstimator:
             saturation=discharged / (counts.discharge_s + tuning.prior_discharge_s) * tick_s,
             lane_flow=left / (counts.seconds[0] + tuning.prior_demand_s) * tick_s,
             lane_use=use,
-            capacity=sum_by(graph.lane_edge, use * np.maximum(self._pieces + 1, tuning.least_capacity), graph.edges),
+            capacity=sum_by(graph.lane_edge, use * (self._pieces + tuning.junction_cars), graph.edges),
             wave_ticks=graph.lane_length_m[graph.edge_lanes[:-1]] / tuning.wave_m_per_s / tick_s,
             demand=self.demand.now_veh_per_s * tick_s,
             demand_ticks=_means(self._element_edge, began, ticks.reshape(-1, 1), graph.edges).ravel(),

@@ -20,6 +20,8 @@ class Elements:
     """(elements,) Vehicles whose front is on each."""
     halted: Floats
     """(elements,) Those of them that stand."""
+    speeds: Floats
+    """(elements,) The speeds of the others, added up, in m/s."""
     moves: Floats
     """(elements, 5) Vehicles since the start that left each one in each way, or began their trip on it."""
     advanced: Floats
@@ -66,7 +68,7 @@ def blank_observation(time_s: float, density: Floats, **readings: Any) -> Observ
     """An observation from a plant with few sensors. The readings that it does not give are empty."""
     nothing = np.zeros(0)
     blank: dict[str, Any] = {field.name: nothing for field in fields(Observation)}
-    blank |= {"time_s": time_s, "density": density, "elements": Elements(nothing, nothing, nothing, nothing)}
+    blank |= {"time_s": time_s, "density": density, "elements": Elements(*[nothing] * 5)}
     return Observation(**blank | readings)
 
 

@@ -15,6 +15,9 @@ _NEARLY_ALL = 0.9
 _REACTION_S = 1.5
 _FOE_ELEMENTS = 6
 """A foe this near its stop line keeps a driver waiting."""
+_BRAKING_ELEMENTS = 6
+_BRAKING_MARGIN_S = 0.5
+"""A driver who brakes in whole seconds needs this much less road than one who does so evenly."""
 _QUEUE_ELEMENTS = 3
 """A queue has left once none of it is this near the stop line."""
 
@@ -24,6 +27,7 @@ class Readings(NamedTuple):
 
     counts: Floats
     halted: Floats
+    speeds: Floats
     advanced: Floats
     lane_vehicles: Floats
     lane_halted: Floats
@@ -46,6 +50,10 @@ class Heads(NamedTuple):
     """(lanes,) Whether the queue has begun to leave."""
     stalled_s: Floats
     """(lanes,) Seconds of green in which its head has not moved."""
+    passing: Floats
+    """(lanes,) Vehicles that are too near and too fast to stop, or were so when the green ended."""
+    braking: Floats
+    """(1,) How hard drivers are taken to brake for a yellow, in m/s²."""
 
 
 class Totals(NamedTuple):
@@ -58,9 +66,10 @@ class Totals(NamedTuple):
     moving_s: Floats
 
 
-def no_heads(graph: Graph, turns: Turns) -> Heads:
-    count, lanes = len(turns.lane), graph.lanes
-    return Heads(np.ones(count), np.zeros(count), np.zeros(len(graph.element_lane)), *np.zeros((3, lanes)))
+def no_heads(graph: Graph, turns: Turns, tuning: Tuning) -> Heads:
+    count, lanes, elements = len(turns.lane), graph.lanes, len(graph.element_lane)
+    per_lane, braking = np.zeros((4, lanes)), np.array([tuning.braking_m_per_s2])
+    return Heads._make([np.ones(count), np.zeros(count), np.zeros(elements), *per_lane, braking])
 
 
 @lean_kernel
@@ -74,13 +83,18 @@ def follow_queues(
             totals.crossed[link] += now.crossings[link]
         front, end = graph.lane_elements[lane], graph.lane_elements[lane + 1]
         stands = now.halted[front] > 0 and not crossed
-        green, protected, is_lit = 0.0, 0.0, False
+        green, protected, is_lit, is_open = 0.0, 0.0, False, True
         for turn in range(turns.lane_turns[lane], turns.lane_turns[lane + 1]):
             letter = now.lights[turns.link[turn]] if turns.is_lit[turn] else turns.unlit_letter[turn]
             is_lit |= turns.is_lit[turn]
             protected += share[turn] * (letter == _GREEN)
             green += share[turn] * ((letter == _GREEN) | (letter == GIVE_WAY))
+            is_open &= (letter == _GREEN) | (letter == GIVE_WAY)
             _doubt(heads, graph, turns, now, turn, letter, stands, tuning)
+        if is_lit and is_open:
+            heads.passing[lane] = _unable_to_stop(graph, now, lane, heads.braking[0])
+        elif heads.passing[lane] > 0:
+            _learn_braking(heads, lane, crossed, stands or now.lane_vehicles[lane] == 0, tuning)
         heads.stalled_s[lane] = heads.stalled_s[lane] + protected * tuning.tick_s if stands and is_lit else 0.0
         if now.lane_vehicles[lane] == 0 and not crossed and heads.queued[lane] == 0:
             continue
@@ -100,6 +114,31 @@ def follow_queues(
         if is_free and heads.queued[lane] == 0 and end - front > _QUEUE_ELEMENTS + 1:
             totals.advanced[lane] += now.advanced[lane]
             totals.moving_s[lane] += vehicles * tuning.tick_s
+
+
+@inner_kernel
+def _unable_to_stop(graph: Graph, now: Readings, lane: int, braking: float) -> float:
+    """The lane's first vehicles, as far as each would overrun the line even from the far end of its element."""
+    front, pieces = graph.lane_elements[lane], graph.lane_elements[lane + 1] - graph.lane_elements[lane]
+    vehicles = 0.0
+    for depth in range(min(pieces, _BRAKING_ELEMENTS)):
+        if now.counts[front + depth] > 0:
+            speed = now.speeds[front + depth] / now.counts[front + depth]
+            needed_m = speed * (speed / (2 * braking) - _BRAKING_MARGIN_S)
+            if now.halted[front + depth] or needed_m < (depth + 1) * graph.lane_length_m[lane] / pieces:
+                break
+            vehicles += now.counts[front + depth]
+    return vehicles
+
+
+@inner_kernel
+def _learn_braking(heads: Heads, lane: int, crossed: float, has_stopped: bool, tuning: Tuning) -> None:
+    passed = min(crossed, heads.passing[lane])
+    heads.passing[lane] -= passed
+    surprise = -tuning.wrong_stops * passed
+    if has_stopped and heads.passing[lane] > 0:
+        heads.passing[lane], surprise = 0.0, surprise + 1 - tuning.wrong_stops
+    heads.braking[0] = max(heads.braking[0] + tuning.braking_step_m_per_s2 * surprise, tuning.braking_m_per_s2)
 
 
 @inner_kernel

@@ -56,7 +56,7 @@ class RefinedModel:
         self.turns = build_turns(network, self.graph, self.tuning.short_lane_m)
         self.estimator = LaneEstimator(network, self.graph, self.turns, self.tuning, counts)
         self.parameters = self.estimator.parameters()
-        self._heads = no_heads(self.graph, self.turns)
+        self._heads = no_heads(self.graph, self.turns, self.tuning)
         self._totals = Totals(*(getattr(self.estimator.seen, name) for name in Totals._fields))
         self._follow, self._fill = fixed_types(follow_queues), fixed_types(fill_state)
         self._predict = fixed_types(predict)
@@ -71,7 +71,7 @@ class RefinedModel:
     def update(self, observation: Observation) -> None:
         """Take in one tick's readings."""
         o, elements, seen, tuning = observation, observation.elements, self.estimator.seen, self.tuning
-        on_elements = elements.counts, elements.halted, elements.advanced
+        on_elements = elements.counts, elements.halted, elements.speeds, elements.advanced
         self.readings = Readings(
             *on_elements, o.lane_vehicles, o.lane_halted, o.crossings, o.lights, o.backlog, o.meter_queues
         )
@@ -105,6 +105,7 @@ class RefinedModel:
 
     def snapshot(self) -> Snapshot:
         heads, readings = Heads._make(map(np.copy, self._heads)), Readings._make(map(_frozen_copy, self.readings))
+        heads.passing[:] = 0.0  # a forecast knows the lights, and lets vehicles use the yellow by its gates
         return Snapshot(self.parameters, heads, readings, self._density.copy())
 
     def forecast(self, snapshot: Snapshot, lights: Letters, releases: Floats) -> Forecast:
@@ -115,9 +116,9 @@ class RefinedModel:
         state, out = empty_state(graph, turns, len(lights)), empty_prediction(graph, turns, len(lights))
         fill_state(state, graph, turns, p, snapshot.heads, snapshot.readings, self.tuning)
         fill_room(state, graph, p, snapshot.readings)
-        gates = changing_gates(letters, self.tuning)[1:]
+        gates = changing_gates(letters, self.tuning._replace(start_up_s=self.tuning.reaction_s))[1:]
         predict(state, out, graph, turns, p, gates, np.array(releases, np.float64, order="C"), True, self.tuning)
-        change = np.cumsum(out.entered - out.left, axis=0, dtype=np.float64)
+        change = np.cumsum(out.entered - out.left, axis=0, dtype=np.float64) + out.inside
         return Forecast(np.maximum(snapshot.density + change[:, :roads], 0.0), out.left[:, :roads].astype(np.float64))
 
     def estimates(self) -> Estimates:

@@ -6,7 +6,7 @@ from typing import Any
 
 from noir_sumo.networks.errors import refuse, suggestion
 
-REFINEMENTS = ("platoons", "spillback", "blocking", "stalls", "learning", "switching")
+REFINEMENTS = ("platoons", "spillback", "blocking", "stalls", "learning", "switching", "speeds")
 """The parts of `mpc` that `without` can switch off, to measure what each is worth."""
 
 

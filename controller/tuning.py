@@ -13,8 +13,10 @@ class Tuning(NamedTuple):
     # How drivers answer a light.
     start_up_s: float = 2.0
     """A queue loses this much of each green in starting, and a moving car in braking for the red before."""
+    reaction_s: float = 1.0
+    """The part of it that passes before the stop line. A forecast of counts uses only this."""
     run_on_s: float = 1.0
-    """Vehicles that cannot stop use this much of the yellow. A plan does not count on it."""
+    """Vehicles that cannot stop use this much of the yellow. A plan counts only on those that it sees."""
     gap_chance: float = 0.7
     """Chance in a tick that a vehicle which must give way goes when no foe comes: it slows down to look."""
     stop_chance: float = 0.3
@@ -26,6 +28,16 @@ class Tuning(NamedTuple):
     """A standing vehicle needs this much longer than a moving one from the same place."""
     held_inside_s: float = 3.0
     """The same for one that stands inside a junction, where it waits for a gap."""
+
+    # What a vehicle's own speed tells.
+    own_speed: float = 1.0
+    """At 0, every moving vehicle is taken to drive at its lane's free speed."""
+    acceleration_m_per_s2: float = 2.3
+    braking_m_per_s2: float = 4.5
+    """First guess of how hard drivers brake for a yellow, and the least that is ever assumed."""
+    braking_step_m_per_s2: float = 0.5
+    wrong_stops: float = 0.1
+    """The guess moves by such steps until only this share of the vehicles that seemed unable to stop do so."""
 
     # The vehicle at the head of a queue.
     stuck_chance: float = 0.02
@@ -47,8 +59,8 @@ class Tuning(NamedTuple):
     """What a lane with no light passes. It is generous, because a moving platoon is denser than a starting queue."""
     wave_m_per_s: float = 7.5
     """A gap travels up a queue by about one car a second."""
-    least_capacity: float = 3.0
-    """Cars on a lane, however short. With fewer, whole ticks would make it a bottleneck that is not there."""
+    junction_cars: float = 0.5
+    """Room in the junction before a lane. With none, whole ticks would make a short lane a bottleneck."""
     straight_weight: float = 3.0
     u_turn_weight: float = 0.1
     """Against 1 for a left or a right turn."""
@@ -122,7 +134,8 @@ _WITHOUT: dict[str, dict[str, float]] = {
     "spillback": {"spillback_price": 0.0},
     "blocking": {"most_worth": 1.0, "box_worth": 0.0, "short_lane_m": 0.0},
     "stalls": {"stays_on_green": 1.0, "stays_on_give_way": 1.0, "stall_factor": 0.0},
-    "learning": {"relearn_s": 1e12},
+    "learning": {"relearn_s": 1e12, "braking_step_m_per_s2": 0.0},
+    "speeds": {"own_speed": 0.0, "braking_m_per_s2": 1e12},
 }
 
 

@@ -26,7 +26,7 @@ def charged_turns(folder, apart_m, standing):
     lanes, links, roads = (np.zeros(len(items)) for items in (net.lanes, net.links, net.roads))
     green = np.full(len(net.links), ord("G"), np.uint8)
     blocking = no_blocking(graph, turns)
-    now = Readings(halted, halted, lanes, lanes, lanes, links, green, roads, np.zeros(0))
+    now = Readings(halted, halted, 0 * halted, lanes, lanes, lanes, links, green, roads, np.zeros(0))
     weigh_queues(blocking, graph, turns, model.parameters, now, model.tuning)
     return {f"{road[turns.lane[turn]]} {net.roads[turns.edge[turn]].id}" for turn in np.flatnonzero(blocking.price)}
 

@@ -86,6 +86,36 @@ def test_saturation_flow_is_recovered(tmp_path, gap_s):
     assert found == pytest.approx(1 / gaps[gaps < 20].mean(), rel=0.08)
 
 
+@pytest.mark.parametrize(("decel", "least", "most"), [(4.5, 4.5, 5.5), (9, 5.5, 9)])
+def test_it_learns_who_cannot_stop_for_a_yellow(tmp_path, decel, least, most):
+    lights = program(("Gr", 20), ("yr", 3), ("rG", 20), ("ry", 4))
+    demand = f'<vType id="DEFAULT_VEHTYPE" decel="{decel}"/>' + flows("NC CS", "WC CE", period_s=6, end_s=6000)
+    config = scenario(one_way_crossing(tmp_path, programs=lights), demand, end=6000)
+    watched = watched_run(tmp_path / "run", scenario=config, controller="fixed")
+    assert least <= fed(watched).snapshot().heads.braking[0] <= most
+
+
+def test_a_plan_keeps_no_green_for_a_vehicle_that_cannot_stop(tmp_path):
+    lights = program(("Gr", 90), ("yr", 3), ("rG", 5), ("ry", 3))
+    config = scenario(one_way_crossing(tmp_path, programs=lights), flows("NC CS", period_s=20, end_s=70), end=90)
+    watched = watched_run(tmp_path / "run", scenario=config, controller="fixed")
+    net = watched.network
+    lane = next(k.from_lane for k in net.links if k.position == 0)
+
+    def left_out(**settings):
+        """The ticks at which a vehicle is on the lane, but is not due at its end."""
+        model, ticks = RefinedModel(net, Settings(**settings)), []
+        for tick, seen in enumerate(watched.seen):
+            model.update(seen)
+            model.parameters.demand[:] = 0
+            due = model.demand(np.zeros((60, len(model.turns.lane)), np.float32), np.zeros((60, 0))).due
+            ticks += [tick] * int(due[:, lane].sum() < seen.lane_vehicles[lane] - 0.5)
+        return ticks
+
+    assert left_out() and all(watched.seen[tick + 1].crossings.any() for tick in left_out())
+    assert not left_out(without=("speeds",))
+
+
 @pytest.mark.parametrize("order", ["free", "cyclic"])
 def test_mpc_safely_beats_the_baselines(tmp_path, order):
     def delay(controller):
