@@ -23,6 +23,8 @@ _TRACE = 0.1
 class MaxPressure:
     def __init__(self, network: Network, settings: Settings) -> None:
         self.model = RefinedModel(network, settings)
+        # Speeds tell it who cannot stop. It has less delay with a reach that is a distance, whatever their speed.
+        self.model.tuning = self.model.tuning._replace(own_speed=0.0)
         turns, signals = self.model.turns, network.signals
         self._ticks = max(1, round(REACH_S / settings.tick_s))
         self._gates = np.tile(
