@@ -75,8 +75,9 @@ def _zeros(*shapes: int | tuple[int, int]) -> list[Singles]:
 
 @lean_kernel
 def fill_state(
-    state: State, graph: Graph, turns: Turns, p: Parameters, heads: Heads, now: Readings, tuning: Tuning
+    state: State, graph: Graph, turns: Turns, p: Parameters, heads: Heads, now: Readings, is_plan: bool, tuning: Tuning
 ) -> None:
+    """A forecast knows the lights and must count each vehicle once, so two rules are for a plan alone."""
     _clear(state.due)
     for turn in range(len(turns.lane)):
         state.head[turn] = state.busy[turn] = 0.0
@@ -93,7 +94,7 @@ def fill_state(
             _place_head(state, turns, p, heads, lane, tuning)
         if edge >= roads:
             state.backlog[edge] -= now.lane_vehicles[lane]
-        passing = heads.passing[lane] if edge < roads else 0.0
+        passing = heads.passing[lane] if is_plan and edge < roads else 0.0
         for element in range(front, graph.lane_elements[lane + 1]):
             if now.counts[element] > 0:
                 pause_s = max(pause_s, heads.stood_s[element] - _PAUSE_S)
@@ -114,7 +115,8 @@ def fill_state(
         state.busy[turns.of_link[link]] += now.crossings[link]
         if now.counts[element] > 0:
             behind = graph.link_from[link]
-            if now.lights[link] == GIVE_WAY and (turns.is_stub[behind] or now.halted[graph.lane_elements[behind]]):
+            is_in_the_way = turns.is_stub[behind] or now.halted[graph.lane_elements[behind]] > 0
+            if is_plan and is_in_the_way and now.lights[link] == GIVE_WAY:
                 state.head[turns.of_link[link]] += now.halted[element]  # it waits for a gap, and holds up its lane
             ticks = p.ticks_to_end[element] + (now.halted[element] > 0) * tuning.held_inside_s / tuning.tick_s
             _send(state.due, graph, graph.lane_edge[lane], p.exits[element], now.counts[element], ticks)

@@ -93,7 +93,7 @@ class RefinedModel:
         graph, turns, p = self.graph, self.turns, self.parameters
         if len(self._state.due) != len(gates) + 1:
             self._state = empty_state(graph, turns, len(gates))
-        self._fill(self._state, graph, turns, p, self._heads, self.readings, self.tuning)
+        self._fill(self._state, graph, turns, p, self._heads, self.readings, True, self.tuning)
         self._predict(self._state, self._scratch, graph, turns, p, gates[:ticks], releases, False, self.tuning)
         due = self._state.due[:-1, : graph.lanes]
         if ticks is None:
@@ -105,7 +105,6 @@ class RefinedModel:
 
     def snapshot(self) -> Snapshot:
         heads, readings = Heads._make(map(np.copy, self._heads)), Readings._make(map(_frozen_copy, self.readings))
-        heads.passing[:] = 0.0  # a forecast knows the lights, and lets vehicles use the yellow by its gates
         return Snapshot(self.parameters, heads, readings, self._density.copy())
 
     def forecast(self, snapshot: Snapshot, lights: Letters, releases: Floats) -> Forecast:
@@ -114,7 +113,7 @@ class RefinedModel:
         letters = np.vstack([snapshot.readings.lights, lights])[:, turns.link]
         letters = np.where(turns.is_lit & (turns.lane_meter[turns.lane] < 0), letters, turns.unlit_letter)
         state, out = empty_state(graph, turns, len(lights)), empty_prediction(graph, turns, len(lights))
-        fill_state(state, graph, turns, p, snapshot.heads, snapshot.readings, self.tuning)
+        fill_state(state, graph, turns, p, snapshot.heads, snapshot.readings, False, self.tuning)
         fill_room(state, graph, p, snapshot.readings)
         gates = changing_gates(letters, self.tuning._replace(start_up_s=self.tuning.reaction_s))[1:]
         predict(state, out, graph, turns, p, gates, np.array(releases, np.float64, order="C"), True, self.tuning)

@@ -1,5 +1,7 @@
 """The refined model and the controllers that use it, on what real SUMO shows them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from audit import run_faults
@@ -34,6 +36,24 @@ def test_vehicles_are_conserved(grid):
     assert snapshot.density.sum() > 20
     assert forecast.density.sum(axis=1) + gone == pytest.approx(snapshot.density.sum(), abs=0.01)
     assert gone[-1] > 0.9 * snapshot.density.sum()
+
+
+def test_a_forecast_counts_a_vehicle_that_waits_in_the_junction_once(grid):
+    model, net = fed(grid), grid.network
+    snapshot, graph = model.snapshot(), model.graph
+    snapshot.parameters.demand[:] = 0
+    link = next(k for k in np.flatnonzero(snapshot.readings.halted[graph.lane_elements[graph.link_from]]))
+    counts, halted, lights = (getattr(snapshot.readings, name).copy() for name in ("counts", "halted", "lights"))
+    counts[graph.lane_elements[-1] + link] = halted[graph.lane_elements[-1] + link] = 1
+    lights[link] = ord("g")
+    density = snapshot.density.copy()
+    density[graph.lane_edge[graph.link_to[link]]] += 1 - snapshot.readings.counts[graph.lane_elements[-1] + link]
+    readings = snapshot.readings._replace(counts=counts, halted=halted, lights=lights)
+    green = np.full((900, len(net.links)), ord("G"), np.uint8)
+    waiting = replace(snapshot, readings=readings, density=density)
+    forecast = model.forecast(waiting, green, np.zeros((900, len(net.meters))))
+    gone = forecast.outflow[:, list(net.outlets)].sum()
+    assert forecast.density[-1].sum() + gone == pytest.approx(density.sum(), abs=0.01)
 
 
 def test_roads_fill_up_to_their_capacity_and_no_further(grid):
