@@ -4,10 +4,11 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
+from noir_sumo.bridge.summary import SUMMARY_FILE
 from noir_sumo.networks.errors import InputError
 
 RUN_FILES = (
-    *("summary.json", "density.csv", "meters.csv", "phases.csv", "network.json", "counts.json"),
+    *(SUMMARY_FILE, "density.csv", "meters.csv", "phases.csv", "network.json", "counts.json"),
     *("predictions.csv", "flows.csv", "validation.json", "report.html", "sumo", "scenario"),
 )
 
@@ -28,6 +29,9 @@ def clear(folder: Path, names: Iterable[str], *, keep: Iterable[Path] = ()) -> N
     for needed in keep:
         if doomed := [path for path in paths if needed.resolve().is_relative_to(path.resolve())]:
             raise InputError(f"The input {needed} lies in {doomed[0]}, which would be replaced. Name another folder.")
+    for path in paths:
+        if path.is_dir() and not (path.parent / SUMMARY_FILE).is_file():
+            raise InputError(f"{path} would be replaced, but no run wrote it. Move it, or name another folder.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for path in paths:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -42,6 +43,14 @@ class Job:
     """A calibration."""
     screenshot: Path | None = None
     record: Path | None = None
+
+    def __post_init__(self) -> None:
+        """Scripts also pass NumPy's numbers, and numbers and paths as options."""
+        if isinstance(self.seed, Integral):
+            object.__setattr__(self, "seed", int(self.seed))
+        if isinstance(self.end_s, Real):
+            object.__setattr__(self, "end_s", float(self.end_s))
+        object.__setattr__(self, "sumo_options", tuple(map(str, self.sumo_options)))
 
 
 @dataclass(frozen=True, kw_only=True)

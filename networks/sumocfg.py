@@ -125,15 +125,25 @@ def read_config(path: Path, arguments: Sequence[str] = ()) -> SumoConfig:
         if _INPUT.fullmatch(name):
             files = tuple(_located(item.strip(), folder) for item in value.split(",") if item.strip())
             inputs[name] = inputs.get(name, ()) + files if key.startswith("+") else files
-        elif _is_file(name) and value.lower() not in ("", "true", "false"):
-            items = [item.strip() for item in value.split(",")] if name == "save-state.files" else [value]
-            is_written = number < len(given)
+        elif _is_output(name, value):
+            items, is_written = _output_names(name, value), number < len(given)
             outputs[name] = ",".join(Path(x.replace("\\", "/")).name if is_written else str(folder / x) for x in items)
         else:
             options[name] = value
     config = SumoConfig(path, inputs, outputs, options, frozenset(name.removeprefix("+") for name, _ in extra))
-    refuse(_problems(config), path)
+    refuse([*(f"{path}: {problem}" for problem in _problems(config)), *_option_problems(config)])
     return replace(config, indirect_inputs=_check_inputs(config))
+
+
+def with_outputs_in(folder: Path, arguments: Sequence[str]) -> tuple[str, ...]:
+    """The same arguments, except that every file which they make SUMO write is in this folder."""
+    moved = []
+    for key, value in _parse_arguments(arguments):
+        given = value
+        if _is_output(key.removeprefix("+"), value):
+            given = ",".join(str(folder / f"{key}-{Path(item).name}") for item in _output_names(key, value))
+        moved.append(f"{key}={given}" if key.startswith("+") else f"--{key}={given}")
+    return tuple(moved)
 
 
 def _located(name: str, folder: Path) -> Path:
@@ -148,6 +158,14 @@ def _exists(path: Path) -> bool:
 
 def _is_file(option: str) -> bool:
     return bool(_INPUT.fullmatch(option) or _OUTPUT.fullmatch(option))
+
+
+def _is_output(option: str, value: str) -> bool:
+    return bool(_OUTPUT.fullmatch(option)) and value.lower() not in ("", "true", "false")
+
+
+def _output_names(option: str, value: str) -> list[str]:
+    return [item.strip() for item in value.split(",")] if option == "save-state.files" else [value]
 
 
 def _written(path: Path) -> list[tuple[str, str]]:
@@ -196,8 +214,6 @@ def _problems(config: SumoConfig) -> Iterator[str]:
             yield f"{option} names {path}, which does not exist.{hint}"
     for folder in {path.parent for paths in config.inputs.values() for path in paths if "," in str(path.parent)}:
         yield f"SUMO cannot be given files in {folder}, because that path holds a comma. Rename or move the folder."
-    yield from filter(None, map(option_problem, (*config.inputs, *config.outputs, *config.options)))
-    yield from filter(None, map(value_problem, config.options, config.options.values()))
     if config.is_set("mesosim"):
         yield "mesoscopic mode has no lanes to count and ignores signals. Add: -- --mesosim false"
     for option in {"configuration-file", "remote-port", "num-clients"} & config.overridden:
@@ -206,6 +222,12 @@ def _problems(config: SumoConfig) -> Iterator[str]:
         yield f"step-length is {config.step_s:g}, but must be at least 0.001."
     if config.end_s is not None and config.end_s <= config.begin_s:
         yield f"it begins at {config.begin_s:g} s, so it cannot end at {config.end_s:g} s. Give a later end."
+
+
+def _option_problems(config: SumoConfig) -> Iterator[str]:
+    for name in (*config.inputs, *config.outputs, *config.options):
+        if problem := option_problem(name) or value_problem(name, config.options.get(name, "")):
+            yield f"{'After the --' if name in config.overridden else config.path}: {problem}"
 
 
 def _check_inputs(config: SumoConfig) -> tuple[Path, ...]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import chdir
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -17,10 +17,12 @@ from noir_sumo.bridge.network_file import read_network
 from noir_sumo.bridge.runner import Progress, run_job
 from noir_sumo.bridge.summary import SUMMARY_FILE, Summary, read_summary
 from noir_sumo.bridge.tables import read_density
+from noir_sumo.controller.catalogue import CONTROLLERS
 from noir_sumo.controller.protocol import Observation
 from noir_sumo.controller.settings import parse_settings
 from noir_sumo.networks.errors import InputError, NoirSumoError, refuse
 from noir_sumo.networks.network import Network
+from noir_sumo.networks.sumocfg import with_outputs_in
 from noir_sumo.tools.running import as_path
 
 
@@ -87,7 +89,9 @@ def _run_problems(runs: Sequence[_Run]) -> Iterator[str]:
             yield f"{run.folder} ran on another network than {first.folder}: {identity.difference(wanted)}."
         if step_s != first.summary.settings["step_s"]:
             yield f"{run.folder} has step_s = {step_s:g}, and {first.folder} another. Use runs with the same step."
-        if summary.end_s is None or summary.end_s < summary.begin_s + step_s:
+        if summary.end_s is None:
+            yield f"{run.folder} has no recorded end: {summary.reason.rstrip('.')}. Leave it out."
+        elif summary.end_s < summary.begin_s + step_s:
             yield f"{run.folder} did not complete one step, so it has nothing to learn from. Leave it out."
 
 
@@ -109,6 +113,8 @@ def _counts(run: _Run, progress: Progress | None) -> dict[str, Counts]:
 
 def _replay(run: _Run, names: Sequence[str], progress: Progress | None) -> Learned:
     summary = run.summary
+    if summary.controller not in CONTROLLERS and ":" not in summary.controller:
+        raise InputError(f"its controller {summary.controller} was given as a class, and not as my_file.py:Name.")
     job = Job(
         scenario=summary.scenario,
         controller=summary.controller,
@@ -116,10 +122,10 @@ def _replay(run: _Run, names: Sequence[str], progress: Progress | None) -> Learn
         end_s=summary.end_s,
         backend="model" if summary.backend == "model" else None,
         settings=summary.settings,
-        sumo_options=summary.sumo_options,
         model=as_path(summary.model),
     )
-    with TemporaryDirectory() as scratch:
+    with TemporaryDirectory() as scratch, TemporaryDirectory() as outputs:
+        job = replace(job, sumo_options=with_outputs_in(Path(outputs), summary.sumo_options))
         with chdir(summary.started_in if Path(summary.started_in).is_dir() else "."):
             run_job(job, Path(scratch), progress=progress, watchers=[partial(_Learners, names, summary)])
         rows = zip(read_density(run.folder, run.network), read_density(Path(scratch), run.network), strict=False)

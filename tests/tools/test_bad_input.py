@@ -148,3 +148,17 @@ def test_a_run_that_discards_vehicles_says_so(tmp_path, noir_sumo, limit, warns)
     words = "run", "grid:1x1", "--controller", "actuated", "--end", 30, "--out", tmp_path
     done = noir_sumo(*words, "--", "--max-depart-delay", limit)
     assert done.status == 0 and ("leaves them out" in done.err) == warns
+
+
+@pytest.mark.parametrize("name", ["sumo", "scenario"])
+def test_force_leaves_a_folder_that_no_run_wrote(noir_sumo, tmp_path, name):
+    (tmp_path / "project" / name).mkdir(parents=True)
+    (tmp_path / "project" / name / "notes.txt").write_text("mine")
+    before = nets.contents(tmp_path)
+    assert "no run wrote it" in refusal(noir_sumo("run", "grid:1x1", "--out", "project", "--force"))
+    assert nets.contents(tmp_path) == before
+
+
+def test_a_bad_sumo_option_is_blamed_on_the_command_line(noir_sumo):
+    errors = refusal(noir_sumo("run", "grid:1x1", "--", "--scale", "abc"))
+    assert "After the --: the SUMO option scale is 'abc'" in errors and ".sumocfg" not in errors

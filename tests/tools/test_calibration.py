@@ -3,12 +3,13 @@ import json
 import nets
 import numpy as np
 import pytest
+from drivers import Restless
 
 from noir_sumo.bridge.learned import read_learned
 from noir_sumo.bridge.models import PaperModel
 from noir_sumo.controller import Settings
 from noir_sumo.networks import InputError
-from noir_sumo.tools import calibrate, inspect, run, validate
+from noir_sumo.tools import batch, calibrate, inspect, run, validate
 
 FORK = """format_version = 1
 end_s = 900
@@ -144,3 +145,21 @@ def test_bad_folders_and_an_existing_file_are_refused(fork, model, tmp_path, noi
     run("grid:1x1", backend="model", end_s=60, out=tmp_path / "other")
     with pytest.raises(InputError, match="another network"):
         calibrate([fork.parent / "first", tmp_path / "other"], out=tmp_path / "model.json")
+
+
+def test_running_again_writes_over_none_of_the_users_outputs(fork, tmp_path):
+    traces = tmp_path / "traces.xml"
+    options = ["--scale", 1.5, "--fcd-output", traces, "--fcd-output.geo"]
+    run(fork, controller="fixed", seed=np.int64(2), end_s=np.int64(60), sumo_options=options, out=tmp_path / "run")
+    assert "<vehicle" in traces.read_text()
+    traces.write_text("mine")
+    assert calibrate([tmp_path / "run"], out=tmp_path / "model.json").is_file()
+    assert traces.read_text() == "mine"
+
+
+def test_a_class_cannot_be_found_again_by_its_name(fork, tmp_path):
+    run(fork, controller=Restless, end_s=60, out=tmp_path / "run")
+    with pytest.raises(InputError, match="Restless was given as a class"):
+        calibrate([tmp_path / "run"], out=tmp_path / "model.json")
+    with pytest.raises(InputError, match="not as a class"):
+        batch(fork, controllers=[Restless], seeds=[1], out=tmp_path / "batch")

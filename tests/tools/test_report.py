@@ -150,7 +150,7 @@ def test_a_validation_that_failed_keeps_its_predictions(scenario, tmp_path):
 def test_a_run_that_sumo_refused_has_a_report_that_says_so(tmp_path, noir_sumo):
     config = nets.scenario(nets.crossroads(tmp_path), "", '<vType id="car" accel="fast"/>')
     assert noir_sumo("run", config, "--controller", "fixed", "--out", tmp_path / "run").status == 2
-    assert "before it had recorded anything" in report(tmp_path / "run").read_text(encoding="utf-8")
+    assert "It has no recorded end" in report(tmp_path / "run").read_text(encoding="utf-8")
 
 
 def test_a_long_run_shows_only_some_steps(folder, tmp_path, monkeypatch, open_page):

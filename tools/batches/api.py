@@ -65,12 +65,14 @@ def batch(
     With a file, the keywords replace its keys of the same names. What is finished in `out` is not run again.
     Raises InputError before any run starts if anything is wrong. A run that fails raises nothing: see `ok`.
     """
+    if any(isinstance(controller, type) for controller in controllers or ()):
+        raise InputError("Each run has its own process, so name a controller as my_file.py:Name, and not as a class.")
     keys = {
         "controllers": controllers,
         "seeds": seeds if isinstance(seeds, str) or not isinstance(seeds, Iterable) else list(seeds),
         "baseline": baseline,
         "end_s": end_s,
-        "sumo_options": list(sumo_options) or None,
+        "sumo_options": list(map(str, sumo_options)) or None,
         "time_limit_s": time_limit_s,
     }
     file, path = _read(scenarios, {key: value for key, value in keys.items() if value is not None})

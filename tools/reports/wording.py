@@ -40,8 +40,8 @@ def answer(run: SavedRun) -> Iterator[str]:
 
 def warnings(summary: Summary) -> Iterator[str]:
     if summary.status != "finished":
-        when = "before it had recorded anything" if summary.end_s is None else f"at {summary.end_s:g} s"
-        yield f"This run did not finish. It stopped {when}: {summary.reason.rstrip('.')}."
+        when = "It has no recorded end" if summary.end_s is None else f"It stopped at {summary.end_s:g} s"
+        yield f"This run did not finish. {when}: {summary.reason.rstrip('.')}."
     for count, what in ((summary.teleports, "teleports"), (summary.collisions, "collisions")):
         if count:
             yield f"SUMO counted {what}: {count}."
