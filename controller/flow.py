@@ -95,6 +95,8 @@ def fill_state(
         if edge >= roads:
             state.backlog[edge] -= now.lane_vehicles[lane]
         passing = heads.passing[lane] if is_plan and edge < roads else 0.0
+        if heads.queued[lane] > passing:
+            passing = 0.0  # the queue behind them would use a later yellow just as well
         for element in range(front, graph.lane_elements[lane + 1]):
             if now.counts[element] > 0:
                 pause_s = max(pause_s, heads.stood_s[element] - _PAUSE_S)

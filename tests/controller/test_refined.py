@@ -122,18 +122,19 @@ def test_a_plan_keeps_no_green_for_a_vehicle_that_cannot_stop(tmp_path):
     net = watched.network
     lane = next(k.from_lane for k in net.links if k.position == 0)
 
-    def left_out(**settings):
+    def left_out(queued=0, **settings):
         """The ticks at which a vehicle is on the lane, but is not due at its end."""
         model, ticks = RefinedModel(net, Settings(**settings)), []
         for tick, seen in enumerate(watched.seen):
             model.update(seen)
             model.parameters.demand[:] = 0
+            model._heads.queued[lane] = queued
             due = model.demand(np.zeros((60, len(model.turns.lane)), np.float32), np.zeros((60, 0))).due
             ticks += [tick] * int(due[:, lane].sum() < seen.lane_vehicles[lane] - 0.5)
         return ticks
 
     assert left_out() and all(watched.seen[tick + 1].crossings.any() for tick in left_out())
-    assert not left_out(without=("speeds",))
+    assert not left_out(without=("speeds",)) and not left_out(queued=5)
 
 
 @pytest.mark.parametrize("order", ["free", "cyclic"])
