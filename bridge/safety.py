@@ -32,6 +32,7 @@ class SafetyLayer:
         self._routes = [Routes(signal, tick_s, cyclic) for signal in signals]
         self.alert_s = max_wait_s - [routes.longest_ticks * tick_s for routes in self._routes]
         """A shorter wait than this cannot yet call for action."""
+        self.least_alert_s = float(self.alert_s.min(initial=np.inf))
         self._states = [state or "r" * len(signal.timings) for signal, state in zip(signals, shown, strict=True)]
         """What each signal shows once its present change is over."""
         for index, state in enumerate(shown):
@@ -50,7 +51,7 @@ class SafetyLayer:
     def step(self, wanted: Ints, waits: Waits, calls: Calls | None = None) -> list[tuple[int, str]]:
         """Move on by a tick, and return the signals whose state changes for it, each with the new state."""
         free, calls = self.can_change, calls or {}
-        asking = np.flatnonzero(free & (wanted != self.phases)).tolist()
+        asking = [index for index in (wanted != self.phases).nonzero()[0].tolist() if free[index]]
         for index in sorted({*asking, *(index for index in (*waits, *calls) if free[index])}):
             routes, current = self._routes[index], int(self.phases[index])
             ticks_left = {at: (self.max_wait_s[index] - s) / self.tick_s for at, s in waits.get(index, {}).items()}

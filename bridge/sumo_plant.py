@@ -28,7 +28,6 @@ class SumoPlant:
         self.advance, self.ending = clock.advance, clock.ending
         self._vehicles = Vehicles(sumo, network)
         self._sensors = Sensors(self._vehicles, network, build_graph(network))
-        self._lane_edge = ints(lane.road for lane in network.lanes)
         self._lights = Lights(sumo, network)
         self._clocks = WaitClocks(network, self._lights.first_position, settings.tick_s)
         self._meters = [MeterLights(meter, network, settings.tick_s) for meter in network.meters]
@@ -49,9 +48,7 @@ class SumoPlant:
         self._sensors.read()
         if self.safety is None:
             self._shown.update([self._lights.read(index) for index in range(len(self._network.signals))])
-        # A vehicle that cannot enter an empty road is kept out by the red light at its end.
-        halted = counts.near_halted + (backlog * (counts.edge_vehicles == 0))[self._lane_edge]
-        self._clocks.update(self._lights.letters, counts.near_vehicles, halted, counts.crossings, self._pedestrians())
+        self._clocks.update(self._lights.letters, counts, backlog, self._pedestrians())
         if self._meters:
             self._passed = sum_by(self._link_meters, counts.crossings[self._meter_links], len(self._meters))
             self._queues = counts.edge_vehicles[roads:] + backlog[roads:]
@@ -80,7 +77,7 @@ class SumoPlant:
     def apply(self, action: Action | None) -> None:
         self.requests.take(action, self._clock.time_s, self._queues)
         if self.safety is not None:
-            waits = self._clocks.longer_than(self.safety.alert_s)
+            waits = self._clocks.longer_than(self.safety.alert_s, self.safety.least_alert_s)
             for index, state in self.safety.step(self.requests.phases, waits, self._clocks.calls()):
                 self._lights.show(index, state)
         if self._meters:
@@ -103,9 +100,10 @@ class SumoPlant:
             signals, shown, tick_s=settings.tick_s, cyclic=settings.order == "cyclic", max_wait_s=max_wait_s
         )
 
-    def _pedestrians(self) -> Bools:
-        edges = self._clocks.crossing_edges
-        wanted = self._vehicles.crossings_wanted() if edges else None
+    def _pedestrians(self) -> Bools | None:
+        if not (edges := self._clocks.crossing_edges):
+            return None
+        wanted = self._vehicles.crossings_wanted()
         return np.array([edge in wanted for edge in edges]) if wanted else np.zeros(len(edges), np.bool_)
 
 

@@ -21,20 +21,23 @@ class Vehicles:
         """A lane's index, or the number of lanes plus a link's for the lanes inside a junction."""
         self.place |= {via: len(network.lanes) + i for i, link in enumerate(network.links) for via in link.via}
         self._edge_index = {edge.edge: index for index, edge in enumerate(network.edges)}
+        self._ids = sumo.call("vehicle", "getIDList")
+        self._lane, self._position = sumo.call("vehicle", "getLaneID"), sumo.call("vehicle", "getLanePosition")
+        self._speed = sumo.call("vehicle", "getSpeed")
+        self._pending_ids = sumo.call("simulation", "getPendingVehicles")
         self._pending: dict[str, int] = {}
         self._backlog = np.zeros(len(network.edges))
 
     def places(self) -> Ints:
         """Each vehicle's place, or -1 for one that is parked or teleporting."""
-        ids = self.sumo.call("vehicle", "getIDList")()
-        return self._places(map(self.sumo.call("vehicle", "getLaneID"), ids), len(ids))
+        ids = self._ids()
+        return self._places(map(self._lane, ids), len(ids))
 
     def read(self) -> tuple[Sequence[str], Ints, Floats, Floats]:
         """Every vehicle's id, place, position on its lane and speed."""
-        ids = self.sumo.call("vehicle", "getIDList")()
+        ids = self._ids()
         if self.sumo.is_local:
-            getters = (self.sumo.call("vehicle", name) for name in ("getLaneID", "getLanePosition", "getSpeed"))
-            lanes, positions, speeds = (map(getter, ids) for getter in getters)
+            lanes, positions, speeds = map(self._lane, ids), map(self._position, ids), map(self._speed, ids)
         else:
             lanes, positions, speeds = self._subscribed(ids)
         count = len(ids)
@@ -42,7 +45,7 @@ class Vehicles:
 
     def backlog(self) -> Floats:
         """(edges,) Vehicles that are due but have found no room. They queue where they will enter."""
-        ids = self.sumo.call("simulation", "getPendingVehicles")()
+        ids = self._pending_ids()
         if self._pending:
             self._forget(self.sumo.call("simulation", "getDepartedIDList")())
             # SUMO lists the longest waiting first, so this finds any that were discarded or left in an earlier step.

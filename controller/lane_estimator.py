@@ -122,7 +122,8 @@ class LaneEstimator:
     def parameters(self) -> Parameters:
         graph, turns, tuning, counts = self._graph, self._turns, self._tuning, self.counts
         inner, count, tick_s = graph.lane_elements[-1], len(turns.lane), tuning.tick_s
-        piece_ticks, lane = 1 / (self.pace(counts) * tick_s), graph.element_lane[:inner]
+        pace = self.pace(counts)
+        piece_ticks, lane = 1 / (pace * tick_s), graph.element_lane[:inner]
         ahead_ticks = (piece_ticks * self._pieces)[graph.link_to]
         ticks = (np.arange(inner) - graph.lane_elements[lane] + 0.5) * piece_ticks[lane]
         ticks = np.concatenate([ticks, ahead_ticks + self._link_ticks / 2])
@@ -138,7 +139,7 @@ class LaneEstimator:
         self.demand.update(self._began(self.seen), float(self.seen.seconds[0]))
         return Parameters(
             ticks_to_end=ticks,
-            speed=self.pace(counts) * graph.lane_length_m / self._pieces,
+            speed=pace * graph.lane_length_m / self._pieces,
             exits=exits,
             turn_share=taken / left[turns.lane],
             turn_ticks=sum_by(turns.of_link, crossed * (self._link_ticks + ahead_ticks), count) / taken,

@@ -10,9 +10,10 @@ from noir_sumo.controller.compiled import fixed_types
 from noir_sumo.controller.gates import steady_gates
 from noir_sumo.controller.junctions import build_junctions
 from noir_sumo.controller.lane_estimator import LaneCounts
+from noir_sumo.controller.plans import Plans, drop_idle, find_due, move_on
 from noir_sumo.controller.protocol import Action, Observation
 from noir_sumo.controller.refined import RefinedModel
-from noir_sumo.controller.search import Plans, drop_idle, move_on, plan_signals, workspace
+from noir_sumo.controller.search import plan_signals, workspace
 from noir_sumo.controller.settings import Settings
 from noir_sumo.networks.network import Network
 
@@ -40,6 +41,7 @@ class Mpc:
         self._tick = self._planned_tick = self._renews_at = 0
         self._renew_ticks = round(model.tuning.renew_s / settings.tick_s)
         self._near_ticks = min(round(model.tuning.near_s / settings.tick_s), ticks)
+        self._due, self._find_due = np.zeros(signals, np.int64), fixed_types(find_due)
         self._weigh, self._move_on = fixed_types(weigh_queues), fixed_types(move_on)
         self._drop_idle, self._search = fixed_types(drop_idle), fixed_types(plan_signals)
         self.events: dict[str, list[float]] = {"solver_failed": []}
@@ -61,14 +63,11 @@ class Mpc:
     def _phases(self, observation: Observation) -> Ints:
         model, plans, j = self.model, self._plans, self._junctions
         self._tick += 1
-        plans.phases[:] = observation.phases
-        np.subtract(plans.holds, 1, out=plans.holds)
         if len(self._crossing_signal):
             self._choose_moves(observation)
-        is_due = plans.holds <= model.tuning.soon_s / model.tuning.tick_s if self._tick % 2 else j.phases > 1
-        signals = np.flatnonzero(observation.can_change & is_due & (j.phases > 1))
-        if len(signals):
-            self._plan(signals, observation.pedestrian_waited_s)
+        within_ticks = model.tuning.soon_s / model.tuning.tick_s if self._tick % 2 else np.inf
+        if due := self._find_due(self._due, plans, j.phases, observation.phases, observation.can_change, within_ticks):
+            self._plan(self._due[:due], observation.pedestrian_waited_s)
         return plans.phases.copy()
 
     def _plan(self, signals: Ints, walkers: Floats) -> None:

@@ -11,8 +11,9 @@ from noir_sumo.controller.blocking import no_blocking
 from noir_sumo.controller.flow import empty_prediction, empty_state, predict
 from noir_sumo.controller.gates import changing_gates
 from noir_sumo.controller.junctions import build_junctions
+from noir_sumo.controller.plans import Plans
 from noir_sumo.controller.refined import RefinedModel
-from noir_sumo.controller.search import Plans, plan_signals, workspace
+from noir_sumo.controller.search import plan_signals, workspace
 from noir_sumo.networks.transitions import transition
 from noir_sumo.tools import inspect
 
