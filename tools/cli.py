@@ -6,6 +6,7 @@ import io
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from typing import Annotated
 
 import typer
 
@@ -24,6 +25,21 @@ app = typer.Typer(
 )
 for commands in (runs, networks, batch, doctor):
     app.add_typer(commands.app)
+
+
+def _print_version(is_wanted: bool) -> None:
+    if is_wanted:
+        from importlib.metadata import version
+
+        print(f"noir-sumo {version('noir-sumo')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")] = False,
+) -> None:
+    """The options that come before a command."""
 
 
 def _needs_supervisor(arguments: list[str]) -> bool:

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
+from importlib.metadata import version
 
 import pytest
 
@@ -131,3 +132,7 @@ def test_a_display_that_cannot_be_opened_is_a_warning(monkeypatch):
     monkeypatch.setenv("DISPLAY", "malformed")  # with no number, it names no server
     finding = diagnosis._display(SOUND_LIBRARIES)
     assert (finding.status, finding.detail) == ("warning", "--gui cannot use malformed: it cannot be opened")
+
+
+def test_version_names_the_installed_release(noir_sumo):
+    assert noir_sumo("--version") == (0, f"noir-sumo {version('noir-sumo')}\n", "")
