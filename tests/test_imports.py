@@ -41,3 +41,19 @@ def test_the_controllers_load_nothing_of_sumo_by_any_path():
     script = f"import sys, {', '.join(modules)}; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     assert "noir_sumo.controller.paper" in loaded and not loaded & set(SUMO)
+
+
+def libraries_loaded_by(*arguments):
+    command = [sys.executable, "-X", "importtime", "-c", "from noir_sumo.tools.cli import main; main()", *arguments]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
+    return {line.rpartition("|")[2].strip().partition(".")[0] for line in lines}
+
+
+def test_help_loads_no_numerical_or_sumo_library():
+    loaded = libraries_loaded_by("--help")
+    assert "typer" in loaded and not loaded & {"numpy", "scipy", "numba", "networkx", *SUMO}
+
+
+def test_a_fixed_run_loads_no_solver(tmp_path):
+    loaded = libraries_loaded_by("run", "grid:1x1", "--controller", "fixed", "--end", "30", "--out", tmp_path / "run")
+    assert "libsumo" in loaded and not loaded & {"osqp", "cvxpy"}
