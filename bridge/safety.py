@@ -51,8 +51,8 @@ class SafetyLayer:
     def step(self, wanted: Ints, waits: Waits, calls: Calls | None = None) -> list[tuple[int, str]]:
         """Move on by a tick, and return the signals whose state changes for it, each with the new state."""
         free, calls = self.can_change, calls or {}
-        asking = [index for index in (wanted != self.phases).nonzero()[0].tolist() if free[index]]
-        for index in sorted({*asking, *(index for index in (*waits, *calls) if free[index])}):
+        asking = (wanted != self.phases).nonzero()[0].tolist()
+        for index in sorted(index for index in {*asking, *waits, *calls} if free[index]):
             routes, current = self._routes[index], int(self.phases[index])
             ticks_left = {at: (self.max_wait_s[index] - s) / self.tick_s for at, s in waits.get(index, {}).items()}
             called = {*calls.get(index, ()), *ticks_left}
