@@ -5,10 +5,10 @@ from math import ceil
 
 from lxml import etree
 
-from noir_sumo.bridge.process import Sumo
+from noir_sumo.bridge.sumo.process import Sumo
 from noir_sumo.networks.errors import InputError
-from noir_sumo.networks.sumocfg import SumoConfig, read_with_includes
-from noir_sumo.networks.times import milliseconds, parse_time
+from noir_sumo.networks.reading.times import milliseconds, parse_time
+from noir_sumo.networks.sumo.sumocfg import SumoConfig, read_with_includes
 
 GRACE_S = 1800.0
 """How long a scenario with no end may take to empty after its last departure was due."""
@@ -22,7 +22,7 @@ OUT_OF_TIME = "30 minutes had passed since the last departure was due, and the n
 
 def whole_steps(seconds: float, config: SumoConfig) -> float:
     """The time, rounded up to whole steps of SUMO."""
-    step_ms = milliseconds(config.step_s)
+    step_ms = milliseconds(config.step_length_s)
     return ceil(milliseconds(seconds) / step_ms) * step_ms / 1000
 
 
@@ -61,7 +61,7 @@ class Clock:
         self._sumo, self._stops_when_empty = sumo, config.end_s is None
         self._now_ms, self._end_ms = milliseconds(sumo.api.simulation.getTime()), milliseconds(end_s)
         self._tick_ms = milliseconds(tick_s)
-        self._stride_ms = milliseconds(config.step_s) if self._stops_when_empty else self._tick_ms
+        self._stride_ms = milliseconds(config.step_length_s) if self._stops_when_empty else self._tick_ms
         self._step = sumo.api.simulationStep
 
     @property

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from noir_sumo.controller.arrays import ints
 from noir_sumo.controller.catalogue import CONTROLLERS, Entry
+from noir_sumo.controller.numerics.arrays import ints
 from noir_sumo.controller.protocol import Action, Controller, Observation
 from noir_sumo.controller.settings import Settings
 from noir_sumo.networks.errors import InputError, RunError, suggestion

@@ -9,14 +9,14 @@ from typing import Any, TypeVar
 
 from noir_sumo.bridge.clock import latest_end_s, whole_steps
 from noir_sumo.bridge.controllers import Choice, choose_controller
-from noir_sumo.bridge.display import display_problems
-from noir_sumo.bridge.learned import Learned, load_calibration
-from noir_sumo.bridge.models import MODELS
+from noir_sumo.bridge.forecasting.learned import Learned, load_calibration
+from noir_sumo.bridge.forecasting.models import MODELS
+from noir_sumo.bridge.sumo.display import display_problems
 from noir_sumo.controller.settings import Settings, parse_settings
 from noir_sumo.networks.errors import InputError, refuse, suggestion
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.scenario import Scenario, open_scenario, realise
-from noir_sumo.networks.sumocfg import SumoConfig
+from noir_sumo.networks.sumo.sumocfg import SumoConfig
 
 BACKENDS = ("libsumo", "traci", "model")
 DEFAULT_SEED = 1

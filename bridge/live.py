@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from noir_sumo.bridge.forecasts import Forecaster, Prediction
+from noir_sumo.bridge.forecasting.forecasts import Forecaster, Prediction
+from noir_sumo.bridge.forecasting.learned import COUNTS_FILE, Identity, Learned, write_learned
+from noir_sumo.bridge.forecasting.models import MODELS, Model, by_name, counts_of
 from noir_sumo.bridge.job import Prepared
-from noir_sumo.bridge.learned import COUNTS_FILE, Identity, Learned, write_learned
 from noir_sumo.bridge.loop import Plant, Watcher
-from noir_sumo.bridge.models import MODELS, Model, by_name, counts_of
-from noir_sumo.bridge.plants import standing_releases
-from noir_sumo.bridge.process import Sumo
+from noir_sumo.bridge.plants.plants import standing_releases
+from noir_sumo.bridge.sumo.process import Sumo
 from noir_sumo.controller.protocol import Controller
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from noir_sumo.bridge.pulse import AwaitingSumo
-from noir_sumo.controller.arrays import Floats
+from noir_sumo.bridge.sumo.pulse import AwaitingSumo
+from noir_sumo.controller.numerics.arrays import Floats
 from noir_sumo.controller.protocol import Action, Controller, Observation
 
 

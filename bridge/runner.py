@@ -4,7 +4,7 @@ import shutil
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,24 +13,25 @@ from typing import Any
 
 import numpy as np
 
-from noir_sumo.bridge.compiling import compiling_announced
-from noir_sumo.bridge.conclusion import INTERRUPTED, conclude
 from noir_sumo.bridge.controllers import Guarded
-from noir_sumo.bridge.folders import RUN_FILES, clear, folder_problems
 from noir_sumo.bridge.job import Job, Prepared, prepare
 from noir_sumo.bridge.live import Live, WatcherFactory
 from noir_sumo.bridge.loop import Watcher, closed_loop
-from noir_sumo.bridge.network_file import write_network
-from noir_sumo.bridge.plants import model_plant, needs_sensors, sumo_plant
-from noir_sumo.bridge.process import WindowClosedError, start_sumo
-from noir_sumo.bridge.pulse import INTERRUPTS, PULSE
-from noir_sumo.bridge.recorder import PhaseRecorder, Recorder
-from noir_sumo.bridge.staging import copy_shared_outputs, stage
-from noir_sumo.bridge.summary import DecisionTimes, Status, Summary, reserve_room, write_summary
-from noir_sumo.bridge.sumo_outputs import SUMO_FOLDER
+from noir_sumo.bridge.plants.plants import model_plant, needs_sensors, sumo_plant
+from noir_sumo.bridge.results.conclusion import INTERRUPTED, conclude
+from noir_sumo.bridge.results.folders import RUN_FILES, clear, folder_problems
+from noir_sumo.bridge.results.network_file import write_network
+from noir_sumo.bridge.results.recorder import PhaseRecorder, Recorder
+from noir_sumo.bridge.results.summary import DecisionTimes, Status, Summary, reserve_room, write_summary
+from noir_sumo.bridge.results.sumo_outputs import SUMO_FOLDER
+from noir_sumo.bridge.sumo.process import WindowClosedError, start_sumo
+from noir_sumo.bridge.sumo.pulse import INTERRUPTS, PULSE
+from noir_sumo.bridge.sumo.staging import copy_shared_outputs, stage
+from noir_sumo.bridge.supervision.compiling import compiling_announced
 from noir_sumo.controller.protocol import Observation
+from noir_sumo.controller.settings import as_plain
 from noir_sumo.networks.errors import InputError, NoirSumoError, RunError
-from noir_sumo.networks.times import parse_time
+from noir_sumo.networks.reading.times import parse_time
 
 _DISCARDING = (
     "Warning: under max-depart-delay, SUMO discards vehicles that find no room, and the delay leaves them out. "
@@ -140,7 +141,7 @@ class _Run:
             self.live = Live(prepared, folder, plant, sumo, stack)
             watchers += [self.recorder, *(factory(self.live) for factory in factories)]
             if gui:
-                from noir_sumo.bridge.gui import Window
+                from noir_sumo.bridge.gui.window import Window
 
                 watchers.append(Window(self.live))
             if progress is not None:
@@ -150,7 +151,7 @@ class _Run:
     def _stage(self) -> Path:
         prepared, folder, extra = self.prepared, self.folder / SUMO_FOLDER, {}
         if prepared.job.gui:
-            from noir_sumo.bridge.gui_view import gui_options
+            from noir_sumo.bridge.gui.gui_view import gui_options
 
             extra = gui_options(prepared.config, prepared.network, folder)
         programs = prepared.choice.entry.sumo_programs
@@ -190,7 +191,7 @@ def _first_summary(prepared: Prepared) -> Summary:
         controller=prepared.choice.name,
         seed=job.seed,
         backend=prepared.backend,
-        settings=asdict(prepared.settings) | {"without": list(prepared.settings.without)},
+        settings=as_plain(prepared.settings),
         sumo_options=job.sumo_options,
         model=None if job.model is None else str(job.model),
         started_in=str(Path.cwd()),

@@ -21,13 +21,13 @@ class Entry:
 
 
 CONTROLLERS = {
-    "mpc": Entry("noir_sumo.controller.mpc", "Mpc"),
-    "paper": Entry("noir_sumo.controller.paper", "Paper", runs_on_model=True),
+    "mpc": Entry("noir_sumo.controller.mpc.mpc", "Mpc"),
+    "paper": Entry("noir_sumo.controller.paper.paper", "Paper", runs_on_model=True),
     "fixed": Entry(None, sumo_programs="own", runs_on_model=True),
     "actuated": Entry(None, sumo_programs="actuated"),
     "delay-based": Entry(None, sumo_programs="delay_based"),
-    "max-pressure": Entry("noir_sumo.controller.max_pressure", "MaxPressure"),
-    "alinea": Entry("noir_sumo.controller.alinea", "Alinea", sumo_programs="own"),
+    "max-pressure": Entry("noir_sumo.controller.baselines.max_pressure", "MaxPressure"),
+    "alinea": Entry("noir_sumo.controller.baselines.alinea", "Alinea", sumo_programs="own"),
 }
 
 

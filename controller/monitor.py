@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from noir_sumo.controller.arrays import Floats, floats
+from noir_sumo.controller.numerics.arrays import Floats, floats
 from noir_sumo.controller.settings import Settings
 from noir_sumo.networks.network import Network, Signal
 

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from noir_sumo.controller.arrays import Bools, Floats, Ints, Letters
+from noir_sumo.controller.numerics.arrays import Bools, Floats, Ints, Letters
 
 FORWARD, RIGHT, LEFT, ENDED, BEGAN = range(5)
 """The columns of `Elements.moves`."""
@@ -46,7 +46,7 @@ class Observation:
     lane_halted: Floats
     """(lanes,) Those of them that stand."""
     crossings: Floats
-    """(links,) Vehicles that passed each link's stop line in the last tick."""
+    """(links,) Another name for `passed`. Everywhere else, a crossing is for pedestrians."""
     lights: Letters
     """(links,) The letter that each link showed in the last tick, as `ord("G")`; 0 where it has no driven light."""
     waited_s: Floats
@@ -62,6 +62,12 @@ class Observation:
     meter_queues: Floats
     """(meters,) Vehicles before each meter, those that wait to enter the network included."""
     elements: Elements
+    """Finer counts, for the refined model."""
+
+    @property
+    def passed(self) -> Floats:
+        """(links,) Vehicles that passed each link's stop line in the last tick."""
+        return self.crossings
 
 
 def blank_observation(time_s: float, density: Floats, **readings: Any) -> Observation:

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from noir_sumo.controller.arrays import Floats, floats
+from noir_sumo.controller.numerics.arrays import Floats, floats
 from noir_sumo.networks.network import Network
 
 METER_VEH_PER_S = 1200 / 3600

@@ -1,89 +1,142 @@
 """Everything that `--set` can change. docs/settings.md explains each."""
 
 from collections.abc import Mapping
-from dataclasses import Field, dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
+from noir_sumo.controller.options import Declared, declarations, option
 from noir_sumo.networks.errors import refuse, suggestion
 
 REFINEMENTS = ("platoons", "spillback", "blocking", "stalls", "learning", "switching", "speeds")
 """The parts of `mpc` that `without` can switch off, to measure what each is worth."""
+OPTION_PREFIX = "controller."
+"""Begins the key of a controller's own option."""
 
-
-def _number(default: float | None, low: float, high: float, kind: type = float) -> Any:
-    return field(default=default, metadata={"kind": kind, "range": (low, high)})
-
-
-def _choice(*choices: str) -> Any:
-    return field(default=choices[0], metadata={"choices": choices})
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    step_s: float = _number(30.0, 1, 3600)
+    """What concerns a whole run. A controller is given them, and reads its own options with `options`."""
+
+    step_s: float = option(30.0, low=1, high=3600)
     """Δt: the step of the paper's model, and of the run folder's tables."""
-    tick_s: float = _number(1.0, 0.1, 3600)
+    tick_s: float = option(1.0, low=0.1, high=3600)
     """Time between observations. A run rounds it up to whole steps of SUMO."""
-    order: str = _choice("free", "cyclic")
-    max_wait_s: float = _number(120.0, 10, 86_400)
-    meters: str = _choice("on", "auto", "off")
-    u0: float | None = _number(None, 0, 1e6)
+    order: str = option("free", choices=("free", "cyclic"))
+    """Whether a signal may skip phases."""
+    max_wait_s: float = option(120.0, low=10, high=86_400)
+    """The longest that anyone waits for green."""
+    meters: str = option("on", choices=("on", "auto", "off"))
+    """Whether the scenario's meters work, more are added, or all stand open."""
+    u0: float | None = option(None, low=0, high=1e6)
     """Φ2: vehicles that all meters together release in a step."""
-    rho_max: float | None = _number(None, 1, 1e6)
+    rho_max: float | None = option(None, low=1, high=1e6)
     """Φ1: the most vehicles on any road. Without it, each road's own capacity."""
-    horizon_steps: int = _number(3, 1, 20, int)
+    horizon_steps: int = option(3, low=1, high=20)
     """Nτ."""
-    max_hold_steps: int = _number(3, 1, 1000, int)
+    max_hold_steps: int = option(3, low=1, high=1000)
     """T_L."""
-    p_green: float = _number(0.85, 0.01, 1)
+    p_green: float = option(0.85, low=0.01, high=1)
     """p on the model plant, and the first guess of it in SUMO."""
-    p_red: float = _number(0.0, 0, 1)
-    solver: str = _choice("osqp", "cvxpy")
-    horizon_s: float = _number(60.0, 20, 180)
+    p_red: float = option(0.0, low=0, high=1)
+    """p at a red light."""
+    solver: str = option("osqp", choices=("osqp", "cvxpy"))
+    """What solves the inflow QP."""
+    horizon_s: float = option(60.0, low=20, high=180)
     """How far `mpc` plans its phases."""
-    without: tuple[str, ...] = field(default=(), metadata={"choices": REFINEMENTS})
-    forecast: str = _choice("median", "mean")
+    without: tuple[str, ...] = option((), choices=REFINEMENTS)
+    """The parts of `mpc` that are switched off."""
+    forecast: str = option("median", choices=("median", "mean"))
     """Which count stands for a prediction of ρ in SUMO."""
-    alinea_occupancy: float = _number(0.2, 0.01, 1)
+    alinea_occupancy: float = option(0.2, low=0.01, high=1)
     """ALINEA's set point: the share of a standing queue's density."""
+    controller: Mapping[str, Any] = field(default_factory=dict, hash=False, metadata={"is_hidden": True})
+    """The values of the controller's own options, by key."""
+
+    def options(self, kind: type[T]) -> T:
+        """A controller's own options, as they were set with `controller.KEY`.
+
+        Args:
+            kind: The controller's dataclass `Options`. What was not set has its default there.
+        """
+        values = {}
+        for key, declared in declarations(kind).items():
+            if declared.setting:
+                values[key] = getattr(self, declared.setting)
+            elif key in self.controller:
+                values[key] = self.controller[key]
+        return kind(**values)
 
 
-def parse_settings(*layers: Mapping[str, object]) -> Settings:
-    """Settings from text or TOML values. A later layer overrides an earlier one."""
-    known = {item.name: item for item in fields(Settings)}
-    values, problems = {}, []
-    for key, given in {key: given for layer in layers for key, given in layer.items()}.items():
-        if key not in known:
-            problems.append(f"Unknown setting '{key}'.{suggestion(key, known) or ' Known: ' + ', '.join(known) + '.'}")
-            continue
-        try:
-            values[key] = _parse(known[key], given)
-        except ValueError as error:
-            problems.append(f"The setting {key} is {given!r}, but must be {error}")
+@dataclass(frozen=True)
+class OwnOptions:
+    """The options that one controller declares."""
+
+    controller: str
+    declared: Mapping[str, Declared]
+
+
+def parse_settings(*layers: Mapping[str, object], own: OwnOptions | None = None) -> Settings:
+    """Settings from text or TOML values. A later layer overrides an earlier one.
+
+    Without `own`, a controller's options are taken unchecked, as those of a stored run can be.
+    """
+    known = declarations(Settings)
+    options = {OPTION_PREFIX + key: declared for key, declared in (own.declared if own else {}).items()}
+    values = {key: declared.default for key, declared in options.items() if not declared.setting}
+    problems = []
+    for key, given in _merged(layers, options).items():
+        declared = known.get(key) or options.get(key)
+        if declared is not None:
+            try:
+                values[key] = declared.parse(given)
+            except ValueError as error:
+                problems.append(f"The setting {key} is {given!r}, but must be {error}")
+        elif key.startswith(OPTION_PREFIX) and own is None:
+            values[key] = given
+        else:
+            problems.append(_unknown(key, known, options, own))
     refuse(problems)
-    return Settings(**values)
+    return Settings(
+        **{key: value for key, value in values.items() if key in known},
+        controller={key.removeprefix(OPTION_PREFIX): value for key, value in values.items() if key not in known},
+    )
 
 
-def _parse(setting: Field[Any], given: object) -> Any:
-    if setting.default == ():
-        items = given if isinstance(given, list | tuple) else str(given).split(",")
-        return tuple(sorted({_parse_choice(setting, item) for item in items if item not in ("", "none")}))
-    if "choices" in setting.metadata:
-        return _parse_choice(setting, given)
-    if setting.default is None and str(given).lower() in ("none", "off"):
-        return None
-    kind, (low, high) = setting.metadata["kind"], setting.metadata["range"]
-    try:
-        number = float(str(given))
-    except ValueError:
-        number = float("nan")
-    if not low <= number <= high or kind(number) != number:
-        raise ValueError(f"a {'whole ' * (kind is int)}number from {low:g} to {high:g}.")
-    return kind(number)
+def flattened(layer: Mapping[str, T]) -> dict[str, T]:
+    """TOML reads `controller.gain = 2` as a table named controller. This makes one key of it again."""
+    flat = {}
+    for key, given in layer.items():
+        if f"{key}." == OPTION_PREFIX and isinstance(given, Mapping):
+            flat |= {OPTION_PREFIX + str(name): value for name, value in given.items()}
+        else:
+            flat[key] = given
+    return flat
 
 
-def _parse_choice(setting: Field[Any], given: object) -> str:
-    choices, word = setting.metadata["choices"], str(given).strip().lower()
-    if word not in choices:
-        raise ValueError(f"one of {', '.join(choices)}.{suggestion(word, choices)}")
-    return word
+def as_plain(settings: Settings) -> dict[str, Any]:
+    """Every setting and option by its key, as JSON holds them and `parse_settings` takes them."""
+    values = {key: getattr(settings, key) for key in declarations(Settings)}
+    values |= {OPTION_PREFIX + key: value for key, value in settings.controller.items()}
+    return {key: list(value) if isinstance(value, tuple) else value for key, value in values.items()}
+
+
+def _merged(layers: tuple[Mapping[str, object], ...], options: Mapping[str, Declared]) -> dict[str, object]:
+    """An option that stands for a setting goes by the setting's key, so that either overrides the other."""
+    aliases = {key: declared.setting for key, declared in options.items() if declared.setting}
+    return {aliases.get(key, key): given for layer in layers for key, given in flattened(layer).items()}
+
+
+def _unknown(key: str, known: Mapping[str, Declared], options: Mapping[str, Declared], own: OwnOptions | None) -> str:
+    if own is None or not key.startswith(OPTION_PREFIX):
+        hint = suggestion(OPTION_PREFIX + key, [name for name in options if name == OPTION_PREFIX + key])
+        return f"Unknown setting '{key}'.{hint or suggestion(key, [*known, *options]) or _listed(known)}"
+    if not options:
+        return f"Unknown setting '{key}': {own.controller} has no options."
+    close = suggestion(key.removeprefix(OPTION_PREFIX), own.declared).replace("'", f"'{OPTION_PREFIX}", 1)
+    return f"Unknown setting '{key}' for {own.controller}.{close or _listed(options)}"
+
+
+def _listed(known: Mapping[str, Declared]) -> str:
+    return f" Known: {', '.join(known)}."

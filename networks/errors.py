@@ -5,7 +5,7 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from noir_sumo.networks import limits
+from noir_sumo.networks.reading import limits
 
 
 class NoirSumoError(Exception):

@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from noir_sumo.networks.errors import InputError, suggestion
-from noir_sumo.networks.files import read_toml
-from noir_sumo.networks.from_sumo import MeterSite, import_network
 from noir_sumo.networks.network import Network
-from noir_sumo.networks.sumo_ids import helper_id, name_of
-from noir_sumo.networks.sumocfg import SumoConfig, read_config
+from noir_sumo.networks.reading.files import read_toml
+from noir_sumo.networks.sumo.from_sumo import MeterSite, import_network
+from noir_sumo.networks.sumo.sumo_ids import helper_id, name_of
+from noir_sumo.networks.sumo.sumocfg import SumoConfig, read_config
 
 if TYPE_CHECKING:
+    from noir_sumo.networks.describing.noir_file import NoirFile
     from noir_sumo.networks.noir import Noir
-    from noir_sumo.networks.noir_file import NoirFile
 
 BUNDLED = ("noir53", "noir53-surge", "freeway")
 
@@ -42,13 +42,13 @@ def open_scenario(name: str | Path) -> Scenario:
     """Read a bundled name, a NOIR file, a road list, a `.sumocfg`, or a TOML file that points at one."""
     path = Path(name)
     if isinstance(name, str) and is_bundled(name):
-        from noir_sumo.networks.bundled import bundled_file
+        from noir_sumo.networks.describing.bundled import bundled_file
 
         return _from_noir_file(name, bundled_file(name), None)
     if not path.is_file():
         raise InputError(_not_found(path))
     if path.suffix.lower() in (".csv", ".tsv", ".txt"):
-        from noir_sumo.networks.road_list import read_road_list
+        from noir_sumo.networks.describing.road_list import read_road_list
 
         return _from_noir_file(str(name), read_road_list(path), path)
     if path.suffix.lower() == ".toml":
@@ -66,11 +66,11 @@ def realise(
         config = read_config(scenario.source, arguments)
         sites: list[MeterSite] = []
         if scenario.meters or auto_meters:
-            from noir_sumo.networks.metering import add_meters
+            from noir_sumo.networks.sumo.meter_places import add_meters
 
             config, sites = add_meters(config, scenario.meters, folder, auto=auto_meters, source=scenario.name)
         return BuiltScenario(config, import_network(config, sites))
-    from noir_sumo.networks.to_sumo import build_scenario
+    from noir_sumo.networks.building.to_sumo import build_scenario
 
     config = read_config(build_scenario(scenario.source, folder, seed=seed), arguments)
     metered = [road.id for road in scenario.source.roads.values() if road.storage_m is not None]
@@ -88,13 +88,13 @@ def is_experiment(data: Mapping[str, Any]) -> bool:
 
 
 def _from_noir_file(name: str, file: "NoirFile", path: Path | None) -> Scenario:
-    from noir_sumo.networks.complete import complete
+    from noir_sumo.networks.describing.complete import complete
 
     return Scenario(name, complete(file, name), path, file.settings)
 
 
 def _from_toml(path: Path) -> Scenario:
-    from noir_sumo.networks.noir_file import parse_noir_file
+    from noir_sumo.networks.describing.noir_file import parse_noir_file
     from noir_sumo.networks.scenario_file import parse_scenario_file
 
     data = read_toml(path)

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import field_validator
 
-from noir_sumo.networks.schema import Table, check_version, validated
+from noir_sumo.networks.reading.schema import Table, check_version, validated
 
 FORMAT_VERSION = 1
 

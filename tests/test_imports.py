@@ -37,10 +37,13 @@ def test_a_folder_imports_nothing_above_it(folder):
 
 
 def test_the_controllers_load_nothing_of_sumo_by_any_path():
-    modules = [f"noir_sumo.controller.{path.stem}" for path in (ROOT / "controller").glob("[a-z]*.py")]
+    modules = [
+        ".".join(["noir_sumo", *path.relative_to(ROOT).with_suffix("").parts])
+        for path in (ROOT / "controller").rglob("[a-z]*.py")
+    ]
     script = f"import sys, {', '.join(modules)}; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
-    assert "noir_sumo.controller.paper" in loaded and not loaded & set(SUMO)
+    assert "noir_sumo.controller.paper.paper" in loaded and not loaded & set(SUMO)
 
 
 def libraries_loaded_by(*arguments):

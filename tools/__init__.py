@@ -4,17 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from noir_sumo.bridge.summary import Summary, read_summary
-    from noir_sumo.tools.batches.api import BatchResult, batch
-    from noir_sumo.tools.building import build
-    from noir_sumo.tools.calibration import calibrate
-    from noir_sumo.tools.demonstration import Demo, demo
-    from noir_sumo.tools.diagnosis import Finding, doctor
-    from noir_sumo.tools.inspection import inspect
-    from noir_sumo.tools.reporting import report
-    from noir_sumo.tools.running import run
-    from noir_sumo.tools.scoring import Validation, read_validation
-    from noir_sumo.tools.validation import validate
+    from noir_sumo.bridge.results.summary import Summary, read_summary
+    from noir_sumo.tools.api.batch import BatchResult, batch
+    from noir_sumo.tools.api.build import build
+    from noir_sumo.tools.api.calibrate import calibrate
+    from noir_sumo.tools.api.demo import Demo, demo
+    from noir_sumo.tools.api.doctor import Finding, doctor
+    from noir_sumo.tools.api.inspect import inspect
+    from noir_sumo.tools.api.report import report
+    from noir_sumo.tools.api.run import run
+    from noir_sumo.tools.api.validate import validate
+    from noir_sumo.tools.validation.scoring import Validation, read_validation
 
 __all__ = [
     "BatchResult",
@@ -36,22 +36,22 @@ __all__ = [
 ]
 
 _MODULES = {
-    "BatchResult": "tools.batches.api",
-    "Demo": "tools.demonstration",
-    "Finding": "tools.diagnosis",
-    "Summary": "bridge.summary",
-    "Validation": "tools.scoring",
-    "batch": "tools.batches.api",
-    "build": "tools.building",
-    "calibrate": "tools.calibration",
-    "demo": "tools.demonstration",
-    "doctor": "tools.diagnosis",
-    "inspect": "tools.inspection",
-    "read_summary": "bridge.summary",
-    "read_validation": "tools.scoring",
-    "report": "tools.reporting",
-    "run": "tools.running",
-    "validate": "tools.validation",
+    "BatchResult": "tools.api.batch",
+    "Demo": "tools.api.demo",
+    "Finding": "tools.api.doctor",
+    "Summary": "bridge.results.summary",
+    "Validation": "tools.validation.scoring",
+    "batch": "tools.api.batch",
+    "build": "tools.api.build",
+    "calibrate": "tools.api.calibrate",
+    "demo": "tools.api.demo",
+    "doctor": "tools.api.doctor",
+    "inspect": "tools.api.inspect",
+    "read_summary": "bridge.results.summary",
+    "read_validation": "tools.validation.scoring",
+    "report": "tools.api.report",
+    "run": "tools.api.run",
+    "validate": "tools.api.validate",
 }
 
 

@@ -9,7 +9,7 @@ import commands
 import psutil
 from commands import wait_for
 
-from noir_sumo.networks.binaries import binary, sumo_variables
+from noir_sumo.networks.sumo.binaries import binary, sumo_variables
 
 COMMAND = [*commands.COMMAND, "batch"]
 

@@ -5,7 +5,7 @@ import hashlib
 import os
 import subprocess
 
-from noir_sumo.networks.binaries import binary, sumo_home, sumo_variables
+from noir_sumo.networks.sumo.binaries import binary, sumo_home, sumo_variables
 
 GAMES = sumo_home() / "tools" / "game"
 """The real scenarios that come with SUMO."""

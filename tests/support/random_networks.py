@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noir_sumo.controller.markov import MarkovModel, Movements
+from noir_sumo.controller.markov.markov import MarkovModel, Movements
 from noir_sumo.networks.network import Lane, Link, Network, Phase, Road, Signal, Timing
 
 

@@ -4,8 +4,8 @@ import subprocess
 
 import pytest
 
-from noir_sumo.networks.binaries import binary, sumo_variables
 from noir_sumo.networks.errors import InputError
+from noir_sumo.networks.sumo.binaries import binary, sumo_variables
 
 ROAD_LIST = """\
 road,from,to

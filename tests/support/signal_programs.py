@@ -6,11 +6,11 @@ from itertools import groupby
 import numpy as np
 from hypothesis import strategies as st
 
-from noir_sumo.bridge.safety import SafetyLayer
+from noir_sumo.bridge.actuation.safety import SafetyLayer
 from noir_sumo.networks.network import Signal
-from noir_sumo.networks.phases import find_phases
-from noir_sumo.networks.programs import Step
-from noir_sumo.networks.timings import find_timings
+from noir_sumo.networks.signals.phases import find_phases
+from noir_sumo.networks.signals.programs import Step
+from noir_sumo.networks.signals.timings import find_timings
 
 
 def signal_of(program):

@@ -3,7 +3,6 @@
 import re
 import shlex
 import shutil
-from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import pytest
 from nets import crossroads, flows, scenario
 
 from noir_sumo.controller import Settings
+from noir_sumo.controller.options import declarations
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -75,4 +75,4 @@ def test_the_public_names_are_those_listed():
 
 def test_every_setting_is_listed():
     listed = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/settings.md").read_text("utf-8"), re.M)
-    assert sorted(listed) == sorted(field.name for field in fields(Settings))
+    assert sorted(listed) == sorted(declarations(Settings))

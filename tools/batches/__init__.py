@@ -1,1 +1,1 @@
-"""Many runs, and the comparison of their results."""
+"""Plans a batch, and keeps its folder."""

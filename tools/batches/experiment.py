@@ -19,7 +19,7 @@ from noir_sumo.tools.batches.experiment_file import (
     Requirement,
     ScenarioEntry,
 )
-from noir_sumo.tools.batches.metrics import METRICS, VALIDATION_METRIC
+from noir_sumo.tools.batches.figures import METRICS, VALIDATION_METRIC
 from noir_sumo.tools.batches.order import Order
 
 SCALE = "scale"

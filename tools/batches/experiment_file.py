@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from noir_sumo.networks.errors import InputError
-from noir_sumo.networks.schema import Table, check_version, validated
-from noir_sumo.networks.times import parse_time
+from noir_sumo.networks.reading.schema import Table, check_version, validated
+from noir_sumo.networks.reading.times import parse_time
 
 FORMAT_VERSION = 1
 MOST_RUNS = 100_000

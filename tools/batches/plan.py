@@ -6,16 +6,17 @@ import subprocess
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import chdir
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cache
 from os import environ
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from noir_sumo.bridge.job import Prepared, prepare
-from noir_sumo.bridge.process import logged_errors
-from noir_sumo.networks.binaries import binary, sumo_variables
+from noir_sumo.bridge.sumo.process import logged_errors
+from noir_sumo.controller.settings import as_plain
 from noir_sumo.networks.errors import InputError, refuse
+from noir_sumo.networks.sumo.binaries import binary, sumo_variables
 from noir_sumo.tools.batches.experiment import Cell, Experiment
 from noir_sumo.tools.batches.inputs import InputFile, InputFinder
 from noir_sumo.tools.batches.order import Order, versions
@@ -90,7 +91,7 @@ def _identity(order: Order, prepared: Prepared, inputs: Sequence[InputFile]) -> 
         "controller": order.controller if prepared.choice.users_class is None else [order.controller.split(":")[-1]],
         "end_s": order.end_s,
         "backend": prepared.backend,
-        "settings": asdict(prepared.settings),
+        "settings": as_plain(prepared.settings),
         "sumo_options": order.sumo_options,
         "config": {**prepared.config.options, "seed": None},  # its values may come from the environment
         "validates": order.validates,

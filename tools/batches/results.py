@@ -8,10 +8,10 @@ from pathlib import Path
 from pydantic import Field
 
 from noir_sumo.networks.errors import InputError
-from noir_sumo.networks.files import read_json
-from noir_sumo.networks.schema import Table, check_version, validated
+from noir_sumo.networks.reading.files import read_json
+from noir_sumo.networks.reading.schema import Table, check_version, validated
 from noir_sumo.tools.batches.experiment_file import RankingMetric, Requirement
-from noir_sumo.tools.batches.metrics import read_figures
+from noir_sumo.tools.batches.figures import read_figures
 from noir_sumo.tools.batches.order import Outcome, Status
 
 FORMAT_VERSION = 1

@@ -10,7 +10,7 @@ from dataclasses import asdict
 from pathlib import Path
 from time import monotonic, sleep
 
-from noir_sumo.bridge.folders import folder_problems
+from noir_sumo.bridge.results.folders import folder_problems
 from noir_sumo.networks.errors import InputError
 from noir_sumo.tools.batches.order import Outcome
 from noir_sumo.tools.batches.plan import PlannedRun

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from noir_sumo.controller.arrays import Floats
+from noir_sumo.controller.numerics.arrays import Floats
 from noir_sumo.tools.reports.page import COLOURS, Figure, figure, label
 from noir_sumo.tools.reports.saved import SavedRun
-from noir_sumo.tools.scoring import NO_CHANGE, ROAD_MEAN, TITLES, Validation
+from noir_sumo.tools.validation.scoring import NO_CHANGE, ROAD_MEAN, TITLES, Validation
 
 TIME = "Time (s)"
 TIME_AXIS = {"tickformat": "d"}

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from noir_sumo.bridge.network_file import points
-from noir_sumo.controller.arrays import Floats
+from noir_sumo.bridge.results.network_file import points
+from noir_sumo.controller.numerics.arrays import Floats
 from noir_sumo.networks.network import Road
 from noir_sumo.tools.reports.charts import FORECAST_LINES
 from noir_sumo.tools.reports.saved import SavedRun
-from noir_sumo.tools.scoring import TITLES
+from noir_sumo.tools.validation.scoring import TITLES
 
 MOST_NUMBERS = 1_500_000
 """Of ρ, observed and predicted, which is about 5 MB. A longer run shows only every so many steps."""

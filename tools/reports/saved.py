@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from noir_sumo.bridge.network_file import read_network
-from noir_sumo.bridge.summary import Summary, read_summary
-from noir_sumo.bridge.tables import MeterStep, read_density, read_meters, read_phases
-from noir_sumo.controller.arrays import Floats
+from noir_sumo.bridge.results.network_file import read_network
+from noir_sumo.bridge.results.summary import Summary, read_summary
+from noir_sumo.bridge.results.tables import MeterStep, read_density, read_meters, read_phases
 from noir_sumo.controller.monitor import density_limits
+from noir_sumo.controller.numerics.arrays import Floats
 from noir_sumo.controller.settings import Settings, parse_settings
 from noir_sumo.networks.network import Network
-from noir_sumo.tools.scoring import PREDICTIONS_FILE, Series, Validation, read_series, score
+from noir_sumo.tools.validation.scoring import PREDICTIONS_FILE, Series, Validation, read_series, score
 
 
 @dataclass(frozen=True)

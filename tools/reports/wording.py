@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from noir_sumo.bridge.summary import Summary
+from noir_sumo.bridge.results.summary import Summary
 from noir_sumo.controller.monitor import Verdict
 from noir_sumo.tools.reports.saved import SavedRun
-from noir_sumo.tools.scoring import NO_CHANGE, TITLES, Horizon
+from noir_sumo.tools.validation.scoring import NO_CHANGE, TITLES, Horizon
 
 _WORST_ROADS = 8
 _MARGIN_UNITS = ("vehicles", "vehicles", "phases", "s", "steps")

@@ -1,0 +1,1 @@
+"""From a controller's request to safe lights."""

@@ -1,0 +1,94 @@
+"""Predicts ρ during a run. Each prediction rests on what was known at its time, and on the lights that followed."""
+
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from noir_sumo.bridge.forecasting.models import Applied, Forecast, Model
+from noir_sumo.bridge.results.recorder import Steps
+from noir_sumo.controller.numerics.arrays import Floats, Letters, ints, sum_by
+from noir_sumo.controller.protocol import Observation
+from noir_sumo.networks.network import Network
+
+_DISPERSION = 1.7
+"""The variance of a road's count about its prediction, over its mean. It is above 1 as vehicles come in platoons."""
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Each array is (roads,)."""
+
+    model: str
+    time_s: float
+    horizon_s: float
+    density: Floats
+    outflow: Floats
+    """Vehicles that leave each road in the last step before the horizon."""
+
+
+def median_count(expected: Floats) -> Floats:
+    """The whole number that is as likely too high as too low. A count's median is (2 D − 1) / 6 under its mean."""
+    return np.maximum(np.round(expected - (2 * _DISPERSION - 1) / 6), 0.0)
+
+
+class Forecaster:
+    """A prediction is worked out once its lights are known, from a copy of the model that was frozen at its time."""
+
+    def __init__(
+        self,
+        network: Network,
+        models: Mapping[str, Model],
+        step_s: float,
+        horizons: Sequence[int],
+        releases: Callable[[], Floats],
+        on_prediction: Callable[[Prediction], None],
+        *,
+        gives_median: bool,
+    ) -> None:
+        """`horizons` are in steps. `releases` gives what each meter was told to release in the last tick."""
+        self._models, self._steps, self._horizons = models, Steps(step_s), horizons
+        self._releases, self._on_prediction, self._gives_median = releases, on_prediction, gives_median
+        self._link_roads = ints(network.lanes[link.from_lane].road for link in network.links)
+        self._ticks: list[tuple[Letters, Floats]] = []
+        self._crossings, self._ended = np.zeros(len(network.links)), np.zeros(len(network.roads))
+        self._waiting: deque[tuple[float, dict[str, Forecast], list[Applied]]] = deque()
+        self.outflow: Floats | None = None
+        """(roads,) The vehicles that really left each road, if a step has just ended."""
+
+    def watch(self, observation: Observation) -> None:
+        for model in self._models.values():
+            model.update(observation)
+        self.outflow = None
+        if self._steps.begun:
+            self._ticks.append((observation.lights.copy(), self._releases()))
+            self._crossings += observation.crossings
+            self._ended += observation.ended
+        if self._steps.begins_one(observation.time_s):
+            if self._ticks:
+                self._end_step()
+            frozen = {name: model.freeze() for name, model in self._models.items()}
+            self._waiting.append((observation.time_s, frozen, []))
+
+    def flush(self) -> None:
+        """Give the last predictions, for the horizons that the run has reached."""
+        while self._waiting:
+            self._predict(*self._waiting.popleft())
+
+    def _end_step(self) -> None:
+        roads = len(self._ended)
+        self.outflow = sum_by(self._link_roads, self._crossings, roads)[:roads] + self._ended
+        applied = Applied(*map(np.array, zip(*self._ticks, strict=True)))
+        self._ticks, self._crossings, self._ended = [], np.zeros(len(self._crossings)), np.zeros(roads)
+        for _, _, steps in self._waiting:
+            steps.append(applied)
+        if len(self._waiting[0][2]) == max(self._horizons):
+            self._predict(*self._waiting.popleft())
+
+    def _predict(self, time_s: float, frozen: Mapping[str, Forecast], steps: list[Applied]) -> None:
+        for name, forecast in frozen.items() if steps else ():
+            density, outflow = forecast(steps)
+            density = median_count(density) if self._gives_median else density
+            for h in (h for h in self._horizons if h <= len(steps)):
+                self._on_prediction(Prediction(name, time_s, h * self._steps.step_s, density[h - 1], outflow[h - 1]))

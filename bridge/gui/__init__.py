@@ -1,0 +1,1 @@
+"""What sumo-gui shows of a run."""

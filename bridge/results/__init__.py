@@ -1,0 +1,1 @@
+"""The run folder: its tables, its figures and its summary."""

@@ -1,0 +1,85 @@
+"""Completes a run's summary from its saved files, which works just as well after its process has died."""
+
+import csv
+from contextlib import suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from noir_sumo.bridge.results.network_file import read_network
+from noir_sumo.bridge.results.recorder import PHASES_FILE, PHASES_HEADER, TABLES, cell
+from noir_sumo.bridge.results.summary import Status, Summary, read_summary, write_summary
+from noir_sumo.bridge.results.sumo_outputs import SUMO_FOLDER, read_metrics, shown_phases
+from noir_sumo.bridge.results.tables import read_density, read_meters, read_phases, trim
+from noir_sumo.controller.catalogue import CONTROLLERS
+from noir_sumo.controller.monitor import Monitor
+from noir_sumo.controller.settings import parse_settings
+from noir_sumo.networks.network import Network
+
+INTERRUPTED = "it was interrupted"
+_CUT_SHORT = "The output files were cut short. Check that the disk is not full."
+
+
+def conclude_abandoned(folder: Path, status: Status, reason: str) -> Summary:
+    """Write the summary of a run whose own process could not."""
+    return conclude(replace(read_summary(folder), status=status, reason=reason), folder, read_network(folder))
+
+
+def conclude(summary: Summary, folder: Path, network: Network) -> Summary:
+    """Add every figure that the folder gives, and write the summary. A run whose files are cut short has failed."""
+    for name in TABLES:
+        with suppress(OSError):
+            trim(folder / name)
+    entry, settings = CONTROLLERS.get(summary.controller), parse_settings(summary.settings)
+    monitor = Monitor(network, settings, cyclic=settings.order == "cyclic" or bool(entry and entry.sumo_programs))
+    summary = _with_meters(_with_density(summary, folder, network, monitor), folder, network, monitor)
+    known_until_s, is_whole = summary.end_s or summary.begin_s, True
+    if summary.backend == "model":
+        for change in read_phases(folder, network):
+            monitor.see_phase(*change)
+    else:
+        summary = replace(summary, **asdict(read_metrics(folder / SUMO_FOLDER)))
+        last_change_s = _write_phases(folder, network, monitor)
+        is_whole = summary.vehicles is not None and last_change_s is not None
+        known_until_s = known_until_s if is_whole else last_change_s or summary.begin_s
+    if summary.status == "finished" and not is_whole:
+        summary = replace(summary, status="failed", reason=_CUT_SHORT)
+    summary = replace(summary, specifications=monitor.verdicts(known_until_s))
+    write_summary(summary, folder)
+    return summary
+
+
+def _with_density(summary: Summary, folder: Path, network: Network, monitor: Monitor) -> Summary:
+    rows, peak, total, time_s = 0, 0.0, 0.0, 0.0
+    for time_s, density in read_density(folder, network):
+        monitor.see_density(time_s, density)
+        rows, peak, total = rows + 1, max(peak, float(density.max())), total + float(density.sum())
+    if not rows:
+        return summary
+    end_s = time_s if summary.end_s is None else summary.end_s
+    return replace(summary, end_s=end_s, peak_density=round(peak, 3), mean_total_density=round(total / rows, 2))
+
+
+def _with_meters(summary: Summary, folder: Path, network: Network, monitor: Monitor) -> Summary:
+    steps, released = 0, 0.0
+    for step in read_meters(folder, network):
+        monitor.see_meters(step.time_s, step.released, step.queue)
+        steps, released = steps + 1, released + float(step.released.sum())
+    return replace(summary, released_per_step=round(released / steps, 3)) if steps else summary
+
+
+def _write_phases(folder: Path, network: Network, monitor: Monitor) -> float | None:
+    """A row for each time that a signal began another phase. Returns the last time, or None if the disk is full."""
+    shown: dict[int, int] = {}
+    time_s = 0.0
+    try:
+        with (folder / PHASES_FILE).open("w", encoding="utf-8", newline="") as stream:
+            table = csv.writer(stream, lineterminator="\n")
+            table.writerow(PHASES_HEADER)
+            for time_s, index, phase in shown_phases(folder / SUMO_FOLDER, network):
+                monitor.see_phase(time_s, index, phase)
+                if phase is not None and phase != shown.get(index):
+                    shown[index] = phase
+                    table.writerow((cell(time_s), network.signals[index].id, phase))
+    except OSError:
+        return None
+    return time_s

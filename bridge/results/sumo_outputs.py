@@ -1,0 +1,88 @@
+"""Reads the metrics and the phases off SUMO's own output files, also where they were cut short."""
+
+from array import array
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+from lxml import etree
+
+from noir_sumo.bridge.sumo.staging import SIGNALS_FILE, STATISTICS_FILE, TRIPS_FILE
+from noir_sumo.networks.network import Network
+from noir_sumo.networks.signals.phases import phase_showing
+
+SUMO_FOLDER = "sumo"
+
+
+@dataclass(frozen=True)
+class TripMetrics:
+    """None stands for what SUMO did not get to write."""
+
+    delay_s: float | None = None
+    p99_delay_s: float | None = None
+    vehicles: int | None = None
+    arrived: int | None = None
+    teleports: int | None = None
+    collisions: int | None = None
+    emergency_stops: int | None = None
+    emergency_braking: int | None = None
+
+
+def _rows(path: Path, *tags: str) -> Iterator[etree._Element]:
+    with suppress(OSError, etree.XMLSyntaxError):
+        for _, element in etree.iterparse(str(path), tag=tags, resolve_entities=False):
+            yield element
+            element.clear()
+            while element.getprevious() is not None:
+                del element.getparent()[0]
+
+
+def _is_whole(path: Path, root: str) -> bool:
+    """SUMO goes on without a word when it cannot write."""
+    with suppress(OSError), path.open("rb") as stream:
+        stream.seek(max(0, path.stat().st_size - 64))
+        return f"</{root}>".encode() in stream.read()
+    return False
+
+
+def read_metrics(folder: Path) -> TripMetrics:
+    """Delay is time lost plus time waited to enter, over every vehicle that was due, whether or not it arrived."""
+    statistics = {row.tag: dict(row.attrib) for row in _rows(folder / STATISTICS_FILE, "teleports", "safety")}
+    if "safety" not in statistics or not _is_whole(folder / TRIPS_FILE, "tripinfos"):
+        return TripMetrics()  # SUMO did not close, so the trips lack those that were still under way
+    delays, arrived = array("d"), 0
+    for trip in _rows(folder / TRIPS_FILE, "tripinfo"):
+        delays.append(float(trip.get("timeLoss")) + float(trip.get("departDelay")))
+        arrived += float(trip.get("arrival")) >= 0
+    ordered, safety = np.sort(delays), statistics["safety"]
+    return TripMetrics(
+        delay_s=round(float(ordered.mean()), 2) if delays else None,
+        p99_delay_s=round(float(ordered[int(0.99 * len(ordered))]), 1) if delays else None,
+        vehicles=len(delays),
+        arrived=arrived,
+        teleports=int(statistics["teleports"]["total"]),
+        collisions=int(safety["collisions"]),
+        emergency_stops=int(safety["emergencyStops"]),
+        emergency_braking=int(safety["emergencyBraking"]),
+    )
+
+
+def shown_phases(folder: Path, network: Network) -> Iterator[tuple[float, int, int | None]]:
+    """For each change of the lights: its time, the signal's index, and the phase shown, or None for a transition."""
+    for _, together in groupby(_changes(folder, network), key=lambda change: change[0]):
+        # SUMO lists the changes of one moment in an order that differs from run to run.
+        yield from sorted(together, key=lambda change: change[1])
+
+
+def _changes(folder: Path, network: Network) -> Iterator[tuple[float, int, int | None]]:
+    index_of = {signal.sumo_id: index for index, signal in enumerate(network.signals)}
+    shown: dict[int, int] = {}
+    for row in _rows(folder / SIGNALS_FILE, "tlsState"):
+        if (index := index_of.get(row.get("id"))) is not None:
+            phase = phase_showing(network.signals[index], row.get("state"), shown.get(index, 0))
+            if phase is not None:
+                shown[index] = phase
+            yield float(row.get("time")), index, phase

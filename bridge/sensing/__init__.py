@@ -1,0 +1,1 @@
+"""From what really happens to what control may know of it."""

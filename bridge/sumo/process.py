@@ -1,0 +1,235 @@
+"""Starts and stops SUMO, in this process through libsumo or in another through TraCI."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from threading import Lock
+from typing import Any
+
+from noir_sumo.bridge.sumo.pulse import LOADING_FACTOR, PULSE, AwaitingSumo, hang_reason, hang_s
+from noir_sumo.networks.errors import InputError, NoirSumoError, RunError
+from noir_sumo.networks.sumo.binaries import binary, sumo_variables
+
+LOG_FILE = "sumo.log"
+_LAST_WORDS_S = 2.0
+"""How long a SUMO that has dropped the connection gets to end by itself."""
+_libsumo_in_use = Lock()
+
+
+class WindowClosedError(NoirSumoError):
+    """The user closed sumo-gui. This ends a run, and is no fault."""
+
+
+@dataclass(frozen=True)
+class Sumo:
+    api: Any
+    """libsumo, or a TraCI connection: they have the same domains and methods."""
+    is_local: bool
+
+    def call(self, domain: str, method: str) -> Callable[..., Any]:
+        """A method; under libsumo the compiled one itself, without its Python wrapper."""
+        if self.is_local:
+            return getattr(self.api._libsumo, f"{domain}_{method}")  # type: ignore[no-any-return]
+        return getattr(getattr(self.api, domain), method)  # type: ignore[no-any-return]
+
+
+def start_sumo(config: Path, backend: str, *, gui: bool = False) -> AbstractContextManager[Sumo]:
+    """SUMO on this configuration. What it prints goes to a log beside it, and its errors become ours."""
+    log = config.with_name(LOG_FILE)
+    return _in_process(config, log) if backend == "libsumo" else _over_socket(config, log, gui)
+
+
+@contextmanager
+def _in_process(config: Path, log: Path) -> Iterator[Sumo]:
+    if not _libsumo_in_use.acquire(blocking=False):
+        raise RunError("libsumo holds one simulation in a process, and one is running. Use the traci back end.")
+    with ExitStack() as stack:
+        stack.callback(_libsumo_in_use.release)
+        stack.enter_context(_environment())
+        libsumo = _import_libsumo()
+        errors = (libsumo.TraCIException, libsumo.FatalTraCIError)
+        stack.enter_context(_native_output_to(log))
+        stack.callback(_close, libsumo, errors)
+        is_loaded = False
+        try:
+            with AwaitingSumo(LOADING_FACTOR):
+                libsumo.start(["sumo", "-c", str(config)])
+            is_loaded = True
+            yield Sumo(libsumo, is_local=True)
+        except errors as error:
+            raise _refusal(logged_errors(log) or str(error).strip(), is_loaded) from None
+
+
+@contextmanager
+def _over_socket(config: Path, log: Path, gui: bool) -> Iterator[Sumo]:
+    import traci
+
+    lost = (traci.FatalTraCIError, ConnectionError)
+    errors = (traci.TraCIException, traci.exceptions.TraCIException, *lost)
+    port = _free_port()
+    command = [str(binary("sumo-gui" if gui else "sumo")), "-c", str(config), "--remote-port", str(port)]
+    with ExitStack() as stack:
+        output = stack.enter_context(log.open("ab"))
+        process = subprocess.Popen(
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            env=os.environ | sumo_variables(),
+            start_new_session=True,  # Ctrl-C reaches us alone, so that SUMO is closed in order
+        )
+        PULSE.sumo_pid = process.pid
+        stack.callback(_end, process)
+        is_loaded, limit_s = False, LOADING_FACTOR * hang_s()
+        try:
+            with AwaitingSumo(LOADING_FACTOR):
+                connection = _connect(port, process, limit_s)
+                stack.callback(_disconnect, connection, process)
+                connection._socket.settimeout(None if gui else limit_s)  # a user may pause the window
+                connection.getVersion()
+            is_loaded, limit_s = True, hang_s()
+            connection._socket.settimeout(None if gui else limit_s)
+            yield Sumo(connection, is_local=False)
+        except errors as error:
+            if not isinstance(error, lost):
+                raise _refusal(logged_errors(log) or str(error).strip(), is_loaded) from None
+            raise _why_lost(process, log, limit_s, gui=gui, is_loaded=is_loaded) from None
+
+
+def _why_lost(process: subprocess.Popen[bytes], log: Path, limit_s: float, *, gui: bool, is_loaded: bool) -> Exception:
+    """A closed window, a crash, an error and a hang all look the same on the socket."""
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(limit_s if gui or logged_errors(log) else _LAST_WORDS_S)
+    code, words = process.returncode, logged_errors(log)
+    if code is None:
+        process.kill()
+        return RunError(with_logged_errors(hang_reason(limit_s), log.parent))
+    if code < 0:
+        return RunError(with_logged_errors(f"SUMO {death(code)}.", log.parent))
+    if gui and code == 0 and not words:
+        return WindowClosedError()
+    return _refusal(words or f"it {death(code)}. See {log}.", is_loaded)
+
+
+def _refusal(words: str, is_loaded: bool) -> NoirSumoError:
+    return RunError(f"SUMO stopped: {words}") if is_loaded else InputError(f"SUMO refused the scenario: {words}")
+
+
+def death(code: int) -> str:
+    """How a process ended, from its return code."""
+    if code >= 0:
+        return f"ended abruptly with status {code}"
+    if -code == signal.SIGKILL:
+        return "was killed (SIGKILL), perhaps for lack of memory"
+    return f"crashed: {signal.strsignal(-code)} (signal {-code})"
+
+
+def _import_libsumo() -> Any:
+    try:
+        import libsumo
+    except ImportError as error:
+        raise RunError(f"libsumo cannot be loaded: {error}. Run `noir-sumo doctor` for the remedy.") from None
+    return libsumo
+
+
+def _free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+def _connect(port: int, process: subprocess.Popen[bytes], limit_s: float) -> Any:
+    """`traci.start` would launch SUMO again and again after a bad option, and lose its message."""
+    from traci.connection import Connection
+
+    deadline = time.monotonic() + limit_s
+    while process.poll() is None and time.monotonic() < deadline:
+        with suppress(OSError):
+            return Connection("127.0.0.1", port, None, None, False)
+        time.sleep(0.02)
+    raise ConnectionError(f"it ended with status {process.returncode}")
+
+
+def _close(libsumo: Any, errors: tuple[type[Exception], ...]) -> None:
+    with AwaitingSumo(), suppress(*errors):
+        libsumo.close()
+
+
+def _disconnect(connection: Any, process: subprocess.Popen[bytes]) -> None:
+    """SUMO writes its last trips as it closes."""
+    with AwaitingSumo():
+        with suppress(Exception):  # a connection that was cut in mid-message fails in many ways
+            connection._socket.settimeout(_LAST_WORDS_S)
+            connection.close(wait=False)
+        if connection._socket is not None:
+            connection._socket.close()
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(hang_s())
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    process.kill()
+    process.wait()
+    PULSE.sumo_pid = 0
+
+
+def with_logged_errors(reason: str, folder: Path) -> str:
+    words = logged_errors(folder / LOG_FILE)
+    return f"{reason} SUMO said: {words}" if words else reason
+
+
+def logged_errors(log: Path) -> str:
+    """SUMO's own words on what went wrong: its first errors, with the lines that continue them."""
+    found: list[str] = []
+    with suppress(OSError), log.open(errors="replace") as lines:
+        in_error = False
+        for line in lines:
+            in_error = line.startswith("Error:") or (in_error and line.startswith(" "))
+            if in_error and len(found) < 6:
+                found.append(line.removeprefix("Error:").strip())
+    return " ".join(found)
+
+
+@contextmanager
+def _environment() -> Iterator[None]:
+    """A stray SUMO_HOME would make SUMO check files against another version's schemas."""
+    before = {name: os.environ.get(name) for name in sumo_variables()}
+    os.environ.update(sumo_variables())
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+@contextmanager
+def _native_output_to(log: Path) -> Iterator[None]:
+    """Send what compiled code prints to the log, while Python's own output goes where it went."""
+    with ExitStack() as stack:
+        output = stack.enter_context(log.open("ab"))
+        for descriptor, stream, redirect in ((1, sys.stdout, redirect_stdout), (2, sys.stderr, redirect_stderr)):
+            stream.flush()
+            original = os.dup(descriptor)
+            stack.callback(os.close, original)
+            if _descriptor(stream) == descriptor:
+                copy = open(original, "w", 1, stream.encoding, "replace", closefd=False)  # noqa: SIM115
+                stack.enter_context(redirect(stack.enter_context(copy)))
+            os.dup2(output.fileno(), descriptor)
+            stack.callback(os.dup2, original, descriptor)
+        yield
+
+
+def _descriptor(stream: Any) -> int | None:
+    with suppress(OSError, ValueError, AttributeError):
+        return int(stream.fileno())
+    return None

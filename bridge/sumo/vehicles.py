@@ -1,0 +1,81 @@
+"""Reads where SUMO's vehicles and pedestrians are, in bulk."""
+
+from collections.abc import Iterable, Sequence
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from noir_sumo.bridge.sumo.process import Sumo
+from noir_sumo.controller.numerics.arrays import Floats, Ints
+from noir_sumo.networks.network import Network
+
+_LANE, _POSITION, _SPEED = 0x51, 0x56, 0x40
+"""TraCI's numbers for these variables."""
+
+
+class Vehicles:
+    def __init__(self, sumo: Sumo, network: Network) -> None:
+        self.sumo = sumo
+        self.place = {lane.id: index for index, lane in enumerate(network.lanes)}
+        """A lane's index, or the number of lanes plus a link's for the lanes inside a junction."""
+        self.place |= {via: len(network.lanes) + i for i, link in enumerate(network.links) for via in link.via}
+        self._edge_index = {edge.edge: index for index, edge in enumerate(network.edges)}
+        self._ids = sumo.call("vehicle", "getIDList")
+        self._lane, self._position = sumo.call("vehicle", "getLaneID"), sumo.call("vehicle", "getLanePosition")
+        self._speed = sumo.call("vehicle", "getSpeed")
+        self._pending_ids = sumo.call("simulation", "getPendingVehicles")
+        self._pending: dict[str, int] = {}
+        self._backlog = np.zeros(len(network.edges))
+
+    def places(self) -> Ints:
+        """Each vehicle's place, or -1 for one that is parked or teleporting."""
+        ids = self._ids()
+        return self._places(map(self._lane, ids), len(ids))
+
+    def read(self) -> tuple[Sequence[str], Ints, Floats, Floats]:
+        """Every vehicle's id, place, position on its lane and speed."""
+        ids = self._ids()
+        if self.sumo.is_local:
+            lanes, positions, speeds = map(self._lane, ids), map(self._position, ids), map(self._speed, ids)
+        else:
+            lanes, positions, speeds = self._subscribed(ids)
+        count = len(ids)
+        return ids, self._places(lanes, count), np.fromiter(positions, float, count), np.fromiter(speeds, float, count)
+
+    def backlog(self) -> Floats:
+        """(edges,) Vehicles that are due but have found no room. They queue where they will enter."""
+        ids = self._pending_ids()
+        if self._pending:
+            self._forget(self.sumo.call("simulation", "getDepartedIDList")())
+            # SUMO lists the longest waiting first, so this finds any that were discarded or left in an earlier step.
+            if self._pending and (len(ids) < len(self._pending) or ids[len(self._pending) - 1] not in self._pending):
+                self._forget(self._pending.keys() - set(ids))
+        for vehicle in ids[len(self._pending) :]:
+            self._pending[vehicle] = self._edge_index.get(self.sumo.api.vehicle.getRoute(vehicle)[0], -1)
+            self._add_to_backlog(self._pending[vehicle], 1)
+        return self._backlog
+
+    def crossings_wanted(self) -> set[str]:
+        """The edges that standing pedestrians are about to step on."""
+        person = self.sumo.api.person
+        return {person.getNextEdge(name) for name in person.getIDList() if person.getWaitingTime(name) > 0}
+
+    def _forget(self, vehicles: Iterable[str]) -> None:
+        for vehicle in vehicles:
+            self._add_to_backlog(self._pending.pop(vehicle, -1), -1)
+
+    def _add_to_backlog(self, edge: int, count: int) -> None:
+        if edge >= 0:
+            self._backlog[edge] += count
+
+    def _places(self, lanes: Any, count: int) -> Ints:
+        return np.fromiter(map(self.place.get, lanes, repeat(-1)), np.int64, count)
+
+    def _subscribed(self, ids: Sequence[str]) -> Any:
+        """Over the socket, subscriptions are several times as fast as asking."""
+        vehicle = self.sumo.api.vehicle
+        for name in sorted(set(ids) - vehicle.getAllSubscriptionResults().keys()):
+            vehicle.subscribe(name, (_LANE, _POSITION, _SPEED))
+        results = vehicle.getAllSubscriptionResults()
+        return ([results[name][variable] for name in ids] for variable in (_LANE, _POSITION, _SPEED))

@@ -1,0 +1,1 @@
+"""The controllers that `mpc` is compared with."""

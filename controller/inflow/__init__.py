@@ -1,0 +1,1 @@
+"""The quadratic program that chooses what the meters release."""

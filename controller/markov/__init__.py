@@ -1,0 +1,1 @@
+"""The paper's model, in which roads are the states of a Markov chain."""

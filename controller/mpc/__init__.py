@@ -1,0 +1,1 @@
+"""The default controller, which plans on the refined model."""

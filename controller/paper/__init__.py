@@ -1,0 +1,1 @@
+"""The controller as the paper publishes it."""

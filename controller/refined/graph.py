@@ -1,0 +1,89 @@
+"""The network as arrays, with every lane cut into elements about one car long."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from noir_sumo.controller.numerics.arrays import Floats, Ints, floats, ints, offsets, ragged
+from noir_sumo.networks.network import VEHICLE_SPACE_M, Network
+
+NEAR_M = 30.0
+"""A vehicle this close to a stop line counts as waiting there, however short the lanes are."""
+
+
+class Graph(NamedTuple):
+    """Elements are numbered lane by lane, from the stop line upstream. After those comes one for each link."""
+
+    lane_edge: Ints
+    """(lanes,) Index into `Network.edges`."""
+    edge_lanes: Ints
+    """(edges + 1,) Each edge's first lane."""
+    lane_elements: Ints
+    """(lanes + 1,) Each lane's first element."""
+    lane_links: Ints
+    """(lanes + 1,) The first of the links that leave each lane."""
+    lane_length_m: Floats
+    link_from: Ints
+    link_to: Ints
+    link_signal: Ints
+    element_lane: Ints
+    """(elements,) For a link's element, the lane that it leads to."""
+
+    @property
+    def lanes(self) -> int:
+        return len(self.lane_edge)
+
+    @property
+    def edges(self) -> int:
+        return len(self.edge_lanes) - 1
+
+
+def build_graph(network: Network) -> Graph:
+    lane_edge = ints(lane.road for lane in network.lanes)
+    pieces = ints(max(1, round(edge.length_m / VEHICLE_SPACE_M)) for edge in network.edges)[lane_edge]
+    link_from, link_to = ints(link.from_lane for link in network.links), ints(link.to_lane for link in network.links)
+    return Graph(
+        lane_edge=lane_edge,
+        edge_lanes=offsets(len(edge.lanes) for edge in network.edges),
+        lane_elements=offsets(pieces),
+        lane_links=offsets(np.bincount(link_from, minlength=len(lane_edge))),
+        lane_length_m=floats(max(lane.length_m, 0.1) for lane in network.lanes),
+        link_from=link_from,
+        link_to=link_to,
+        link_signal=ints(link.signal for link in network.links),
+        element_lane=np.concatenate([np.repeat(np.arange(len(lane_edge)), pieces), link_to]),
+    )
+
+
+def lit_links(network: Network) -> list[int]:
+    """The links that a driven signal or a meter governs."""
+    return [link for signal in network.signals for link in signal.links] + [
+        link for meter in network.meters for link in meter.links
+    ]
+
+
+def approaches(network: Network, graph: Graph, reach_m: float) -> tuple[Ints, Ints]:
+    """For each lane that ends at a light, the elements within `reach_m` before it, as `ragged` gives them.
+
+    The search follows short lanes upstream, and stops at another light.
+    """
+    lit = set(lit_links(network))
+    entering: list[list[int]] = [[] for _ in network.lanes]
+    for index, link in enumerate(network.links):
+        entering[link.to_lane].append(index)
+    first = graph.lane_elements.tolist()
+    rows: list[list[int]] = [[] for _ in network.lanes]
+    for start in {network.links[link].from_lane for link in lit}:
+        frontier, seen = [(start, reach_m)], {start}
+        while frontier:
+            lane, left_m = frontier.pop(0)
+            length_m, pieces = graph.lane_length_m[lane], first[lane + 1] - first[lane]
+            rows[start] += range(first[lane], first[lane] + min(pieces, int(np.ceil(left_m / length_m * pieces))))
+            for index in entering[lane] if left_m > length_m else ():
+                link = network.links[index]
+                rows[start].append(first[-1] + index)
+                beyond_m = left_m - length_m - link.length_m
+                if beyond_m > 0 and index not in lit and link.from_lane not in seen:
+                    seen.add(link.from_lane)
+                    frontier.append((link.from_lane, beyond_m))
+    return ragged(rows)

@@ -1,0 +1,1 @@
+"""Builds a SUMO scenario from a NOIR."""

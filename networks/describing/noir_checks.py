@@ -1,0 +1,92 @@
+"""Quick checks of a NOIR file, made before any work that grows faster than the file does."""
+
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from itertools import chain
+from typing import TYPE_CHECKING
+
+from noir_sumo.networks.errors import refuse, warn
+from noir_sumo.networks.reading import limits
+
+if TYPE_CHECKING:
+    from noir_sumo.networks.describing.noir_file import NoirFile
+
+_SHORTEST_WORD = 3
+"""Shorter names, such as N and n, may well differ by their case alone."""
+
+
+def check_noir_file(file: "NoirFile", source: object) -> None:
+    neighbours: dict[str, set[str]] = defaultdict(set)
+    for road in file.roads:
+        neighbours[road.start].add(road.end)
+        neighbours[road.end].add(road.start)
+    inlets = sum(len(neighbours[road.start]) == 1 for road in file.roads)
+    checks = _crowded_nodes(file), _excess_demand(file, inlets), _many_unknown_names(file, neighbours)
+    refuse(chain(*checks, () if file.nodes else _look_alikes(neighbours, source)), source)
+
+
+def _crowded_nodes(file: "NoirFile") -> Iterator[str]:
+    for node, roads in Counter(node for road in file.roads for node in (road.start, road.end)).items():
+        if roads > limits.ROADS_AT_NODE:
+            yield (
+                f"{roads:,} roads meet at '{node}', but the limit is {limits.ROADS_AT_NODE}. "
+                "Give each junction, and each end of the network, a name of its own."
+            )
+
+
+def _excess_demand(file: "NoirFile", inlets: int) -> Iterator[str]:
+    def until(end_s: float | None) -> float:
+        return file.end_s if end_s is None else end_s
+
+    vehicles = inlets * limits.DEFAULT_VEH_PER_H * file.end_s / 3600 if file.demand is None else 0.0
+    streams = draws = 0
+    for entry in file.demand or []:
+        roads = inlets if entry.roads == "inlets" else len(entry.roads)
+        streams += roads
+        vehicles += roads * entry.veh_per_h * max(until(entry.end_s) - entry.begin_s, 0.0) / 3600
+    if d := file.disturbance:
+        draws = (len(file.roads) - inlets) * int(until(d.end_s) // d.step_s)
+        vehicles += draws * d.mean
+    for count, limit, what, remedy in (
+        (vehicles, limits.VEHICLES, "vehicles", "Lower veh_per_h or end_s."),
+        (streams, limits.DEMAND_STREAMS, "pairs of an entry and a road", "Join entries."),
+        (draws, limits.DISTURBANCE_DRAWS, "draws of the disturbance", "Raise its step_s, or lower its end_s."),
+    ):
+        if count > limit:
+            yield f"its demand comes to {count:,.0f} {what}, but the limit is {limit:,}. {remedy}"
+
+
+def _many_unknown_names(file: "NoirFile", neighbours: Mapping[str, set[str]]) -> Iterator[str]:
+    """A few are reported later with a suggestion each, which takes a search through all the names."""
+    roads = {road.id for road in file.roads}
+    unknown = [name for name in _road_references(file) if name not in roads]
+    unknown += [name for name in (*file.nodes, *file.junctions) if name not in neighbours]
+    if len(unknown) > limits.PROBLEMS:
+        yield f"it names roads or nodes that are not in its roads {len(unknown):,} times, first '{unknown[0]}'."
+
+
+def _road_references(file: "NoirFile") -> Iterator[str]:
+    for road, shares in file.turns.items():
+        yield from (road, *shares)
+    for entry in file.demand or []:
+        yield from () if entry.roads == "inlets" else entry.roads
+    for phase in (phase for junction in file.junctions.values() for phase in junction.phases):
+        for item in (*phase.go, *phase.give_way):
+            yield from (item,) if isinstance(item, str) else item
+
+
+def _look_alikes(neighbours: Mapping[str, set[str]], source: object) -> Iterator[str]:
+    """A slip in a node's name would silently cut its road off, as an inlet or an outlet."""
+    first: dict[str, str] = {}
+    for node in neighbours:
+        folded = re.sub(r"\s+|\.$", "", unicodedata.normalize("NFKC", node).casefold())
+        folded = folded.translate(str.maketrans("\u2018\u2019–—", "''--"))
+        other = first.setdefault(folded, node)
+        if other != node and min(len(neighbours[node]), len(neighbours[other])) == 1:
+            problem = f"the nodes '{other}' and '{node}' differ only in case, spaces or punctuation."
+            if len(folded) >= _SHORTEST_WORD:
+                yield f"{problem} Spell them alike if they are one node, or rename one."
+            else:
+                warn(f"{source}: {problem} They are taken as two.")

@@ -1,0 +1,1 @@
+"""Signal programs: their phases, their timings, and the lights between two phases."""

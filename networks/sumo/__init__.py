@@ -1,0 +1,1 @@
+"""Reads a SUMO scenario's files, and derives the network from them."""

@@ -1,0 +1,130 @@
+"""Puts meters on a user's own scenario: on an existing signal, or on a new one in a copy of the network."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from lxml import etree
+
+from noir_sumo.networks.errors import InputError, refuse, suggestion
+from noir_sumo.networks.network import MOTORWAY_M_PER_S, VEHICLE_SPACE_M, Network, Road
+from noir_sumo.networks.reading.files import read_xml, write_xml
+from noir_sumo.networks.signals.programs import meter_program, program_element
+from noir_sumo.networks.sumo.from_sumo import MeterSite, import_network
+from noir_sumo.networks.sumo.net_file import NetFile
+from noir_sumo.networks.sumo.sumo_ids import helper_id
+from noir_sumo.networks.sumo.sumocfg import SumoConfig
+
+LEAST_STORAGE_M = 40.0
+"""An automatic meter needs room for a few cars."""
+_BRAKING_M_PER_S2 = 4.5
+_TAKING_TURNS = {"Z": "a zipper merge", "w": "a stop sign", "s": "a stop sign"}
+"""Rules of the road that a light would replace, by SUMO's letter for them."""
+
+
+def add_meters(
+    config: SumoConfig, names: Sequence[str], folder: Path, *, auto: bool, source: object
+) -> tuple[SumoConfig, list[MeterSite]]:
+    """The configuration with a signal for each named edge or signal, and with `auto` for each that is found.
+
+    No edge is added or split, so every route stays valid.
+    """
+    places = _Places(NetFile(read_xml(config.net_file)), import_network(config))
+    refuse((f"the meter '{name}' {problem}" for name in names if (problem := places.problem(name))), source)
+    edges = {places.edge_of(name): name for name in names}
+    if auto:
+        edges = {edge: edge for edge in places.on_ramps() or places.inlets()} | edges
+        if not edges:
+            raise InputError(f"{source}: meters=auto finds no on-ramp or inlet where a meter can stand. Name one.")
+    sites = [MeterSite(name, places.signal_at(edge) or places.add_signal(edge), edge) for edge, name in edges.items()]
+    folder.mkdir(parents=True, exist_ok=True)
+    write_xml(places.net.root, copy := folder / "metered.net.xml")
+    inputs = {**config.inputs, "net-file": (copy.absolute(),)}
+    return replace(config, inputs=inputs, indirect_inputs=(*config.indirect_inputs, config.net_file)), sites
+
+
+class _Places:
+    def __init__(self, net: NetFile, network: Network) -> None:
+        self.net, self.network, self.graph = net, network, network.graph()
+        self.roads = {road.edge: road for road in network.roads}
+        self.governed: dict[str, set[str]] = defaultdict(set)
+        """The edges that each signal stops."""
+        for connection in net.root.iterfind("connection[@tl]"):
+            self.governed[connection.get("tl")].add(connection.get("from"))
+
+    def edge_of(self, name: str) -> str:
+        return name if name in self.roads else min(self.governed[name])
+
+    def signal_at(self, edge: str) -> str | None:
+        return next((str(c.get("tl")) for c in self._leaving(self.roads[edge]) if c.get("tl")), None)
+
+    def problem(self, name: str) -> str | None:
+        """Why no meter can stand at the end of this edge, or be made of this signal."""
+        if name not in self.roads and name not in self.governed:
+            if name in self.net.edges or name in self.net.crossings:
+                return "is for pedestrians alone. Name an edge that vehicles use."
+            return f"is no edge or signal of the network.{suggestion(name, [*self.roads, *self.governed])}"
+        signal = self.signal_at(name) if name in self.roads else name
+        if signal and (len(self.governed[signal]) > 1 or self.edge_of(name) not in self.roads):
+            return f"would be the signal '{signal}', which also serves others. Name an edge before it."
+        if signal and (reason := dict(self.network.left_to_sumo).get(signal)):
+            return f"would be the signal '{signal}', which is left to SUMO: {reason}."
+        road = self.roads[self.edge_of(name)]
+        leaving = self._leaving(road)
+        if not leaving:
+            return "leads nowhere, so no vehicle would stop at its end. Name an edge that leads on."
+        if rule := next((_TAKING_TURNS[c.get("state")] for c in leaving if c.get("state") in _TAKING_TURNS), None):
+            return f"ends in {rule}, which a light would undo. Name an edge before it."
+        braking_m = 0.0 if self.graph.in_degree(road.id) else road.speed_m_per_s**2 / (2 * _BRAKING_M_PER_S2)
+        if road.length_m < (needed_m := max(VEHICLE_SPACE_M, braking_m)):
+            return f"is {road.length_m:g} m long, but a vehicle needs {needed_m:.0f} m to stop. Name a longer edge."
+        return None
+
+    def add_signal(self, edge: str) -> str:
+        """When it is green, each link keeps the right of way that it had."""
+        signal, road = helper_id("meter", edge), self.roads[edge]
+        leaving = self._leaving(road)
+        state = "".join("G" if connection.get("state") == "M" else "g" for connection in leaving)
+        for index, (connection, letter) in enumerate(zip(leaving, state, strict=True)):
+            connection.attrib.update({"tl": signal, "linkIndex": str(index), "state": "O" if letter == "G" else "o"})
+        self.net.root.find("junction").addprevious(program_element(signal, meter_program(state, road.speed_m_per_s)))
+        return signal
+
+    def on_ramps(self) -> list[str]:
+        """For each lesser road that joins a motorway, the best place on it for a meter."""
+        found = []
+        for motorway in (road for road in self.roads.values() if road.speed_m_per_s >= MOTORWAY_M_PER_S):
+            joining = [self.roads[edge] for edge in self.graph.predecessors(motorway.id)]
+            joining = [road for road in joining if self.graph.out_degree(road.id) == 1]
+            main = max(joining, key=self._rank, default=None)
+            if main is None or main.speed_m_per_s < MOTORWAY_M_PER_S:
+                continue
+            for ramp in (road for road in joining if self._rank(road) < self._rank(main)):
+                places = [edge for edge in self._back_from(ramp.id) if not self.problem(edge)]
+                roomy = [edge for edge in places if self.roads[edge].length_m >= LEAST_STORAGE_M]
+                found += ([edge for edge in places if self.signal_at(edge)] or roomy)[:1]
+        return found
+
+    def inlets(self) -> list[str]:
+        """The streets by which cars come in. One that ends at a junction's signal is gated by that already."""
+        roads = (self.network.roads[index] for index in self.network.inlets)
+        streets = (road for road in roads if any(self.network.lanes[lane].users == "cars" for lane in road.lanes))
+        streets = (road for road in streets if road.speed_m_per_s < MOTORWAY_M_PER_S)
+        return [road.edge for road in streets if road.length_m >= LEAST_STORAGE_M and not self.problem(road.edge)]
+
+    def _rank(self, road: Road) -> tuple[int, float, float]:
+        return len(road.lanes), road.speed_m_per_s, float(self.net.edges[road.edge].get("priority", 0))
+
+    def _back_from(self, edge: str) -> Iterator[str]:
+        """The edge, and those before it for as long as they lead nowhere else."""
+        while self.graph.out_degree(edge) == 1:
+            yield edge
+            before = list(self.graph.predecessors(edge))
+            if len(before) != 1:
+                return
+            edge = before[0]
+
+    def _leaving(self, road: Road) -> list[etree._Element]:
+        lanes = (self.network.lanes[lane].id for lane in road.lanes)
+        return [c for lane in lanes for c in self.net.connections.get(lane, []) if c.get("to") in self.roads]

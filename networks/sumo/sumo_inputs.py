@@ -1,0 +1,103 @@
+"""Checks the XML files that SUMO will read after us, so that it expands and fetches nothing either."""
+
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from noir_sumo.networks.errors import InputError
+from noir_sumo.networks.reading import limits
+from noir_sumo.networks.reading.xml_syntax import parse_stream, utf8_pieces
+from noir_sumo.networks.sumo.binaries import sumo_home
+
+_XSI = "{http://www.w3.org/2001/XMLSchema-instance}"
+_SCHEMA, _SCHEMA_PAIRS = f"{_XSI}noNamespaceSchemaLocation", f"{_XSI}schemaLocation"
+READS_ITS_FILE = ("rerouter", "variableSpeedSign", "calibrator")
+"""For any other element, `file` names an output."""
+_NAMES_A_FILE = {"include": "href"} | dict.fromkeys(READS_ITS_FILE, "file")
+
+
+def check_input(path: Path) -> list[Path]:
+    """Refuse what SUMO must not be given, in the file or in any that it includes. Returns the files that they name."""
+    walk = _Walk()
+    walk.check(path, ())
+    return list(walk.named)
+
+
+def has_includes(path: Path) -> bool:
+    last = b""
+    for piece in utf8_pieces(path, limits.LOADED_BYTES):
+        if b"<include" in last[-8:] + piece:
+            return True
+        last = piece
+    return False
+
+
+class _Walk:
+    """Counts a file each time that it is included, as SUMO would read it."""
+
+    def __init__(self) -> None:
+        self.files = self.bytes = 0
+        self.named: dict[Path, None] = {}
+
+    def check(self, path: Path, parents: tuple[Path, ...]) -> None:
+        self.files += 1
+        if parents and path.exists() and any(path.samefile(parent) for parent in parents):
+            raise InputError(f"{path}: includes itself.")
+        if len(parents) > limits.NESTING or self.files > limits.INCLUDED_FILES:
+            raise InputError(
+                f"{parents[0]}: its includes go past the limit of {limits.INCLUDED_FILES:,} files "
+                f"or {limits.NESTING} levels. Join some of them."
+            )
+        references = _References(path)
+        parse_stream(self._counted(path), path, references)
+        self.named |= dict.fromkeys(path.parent / name for name in (*references.names, *references.edge_lists))
+        for name in references.names:
+            self.check(path.parent / name, (*parents, path))
+
+    def _counted(self, path: Path) -> Iterator[bytes]:
+        for piece in utf8_pieces(path, limits.STREAMED_BYTES - self.bytes):
+            self.bytes += len(piece)
+            yield piece
+
+
+class _References:
+    """A parser's target that collects the files that a file names."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.depth = path, 0
+        self.names: list[str] = []
+        self.edge_lists: list[str] = []
+        """Named too, but no XML."""
+
+    def start(self, tag: str, attributes: Mapping[str, str]) -> None:
+        self.depth += 1
+        if self.depth > limits.XML_NESTING:
+            raise InputError(f"{self.path}: it is nested deeper than the limit of {limits.XML_NESTING} levels.")
+        if _SCHEMA in attributes or _SCHEMA_PAIRS in attributes:
+            for location in attributes.get(_SCHEMA, "").split() + attributes.get(_SCHEMA_PAIRS, "").split()[1::2]:
+                self._check_schema(location)
+        attribute = _NAMES_A_FILE.get(tag.rpartition("}")[2])
+        if attribute and (name := attributes.get(attribute)) and len(self.names) <= limits.INCLUDED_FILES:
+            self.names.append(_unescaped(name))
+        if "edgesFile" in attributes and (name := attributes["edgesFile"]):
+            self.edge_lists.append(_unescaped(name))
+
+    def end(self, _: str) -> None:
+        self.depth -= 1
+
+    def close(self) -> None:
+        """lxml needs a target to have this."""
+
+    def _check_schema(self, location: str) -> None:
+        """SUMO uses its own copy of a schema if what follows /xsd/ names one."""
+        name = location.partition("/xsd/")[2]
+        if not (re.fullmatch(r"(\w{1,50}/)?\w{1,50}\.xsd", name) and (sumo_home() / "data" / "xsd" / name).is_file()):
+            raise InputError(
+                f"{self.path}: the schema '{location}' is none of SUMO's own, and no other is fetched. "
+                "Remove the attribute that names it."
+            )
+
+
+def _unescaped(value: str) -> str:
+    """lxml leaves this one escape in what a target is given."""
+    return value.replace("&#38;", "&")

@@ -1,0 +1,44 @@
+"""What `mpc` charges for feeding a short street between two signals."""
+
+import numpy as np
+import pytest
+from nets import flows, network, scenario
+
+from noir_sumo.controller import Settings
+from noir_sumo.controller.mpc.blocking import no_blocking, weigh_queues
+from noir_sumo.controller.refined.queues import Readings
+from noir_sumo.controller.refined.refined import RefinedModel
+from noir_sumo.tools import inspect
+
+SIGNAL = 'type="traffic_light"'
+
+
+def charged_turns(folder, apart_m, standing):
+    """The turns that have a price while one vehicle stands inside a junction, on the turn `standing`."""
+    nodes = {"W": (-100, 0), "A": (0, 0, SIGNAL), "B": (apart_m, 0, SIGNAL), "E": (200, 0)}
+    nodes |= {"S": (0, -100), "N": (apart_m, 100)}
+    edges = [edge for street in ("WA", "AB", "BE", "SA", "NB") for edge in (street, street[::-1])]
+    net = inspect(scenario(network(folder, nodes, edges), flows("WA BE")))
+    model = RefinedModel(net, Settings())
+    graph, turns, road = model.graph, model.turns, [net.roads[lane.road].id for lane in net.lanes]
+    halted = np.zeros(len(graph.element_lane))
+    halted[graph.lane_elements[-1] :] = [f"{road[k.from_lane]} {road[k.to_lane]}" == standing for k in net.links]
+    lanes, links, roads = (np.zeros(len(items)) for items in (net.lanes, net.links, net.roads))
+    green = np.full(len(net.links), ord("G"), np.uint8)
+    blocking = no_blocking(graph, turns)
+    now = Readings(halted, halted, 0 * halted, lanes, lanes, lanes, links, green, roads, np.zeros(0))
+    weigh_queues(blocking, graph, turns, model.parameters, now, model.tuning)
+    return {f"{road[turns.lane[turn]]} {net.roads[turns.edge[turn]].id}" for turn in np.flatnonzero(blocking.price)}
+
+
+@pytest.mark.parametrize(
+    ("apart_m", "standing", "charged"),
+    [
+        (30, "AB BN", {"WA AB", "SA AB"}),
+        (30, "WA AB", {"WA AB"}),
+        (30, "WA AS", set()),
+        (100, "AB BN", set()),
+    ],
+)
+def test_a_stub_is_not_fed_while_a_vehicle_stands_in_a_junction_at_its_ends(tmp_path, apart_m, standing, charged):
+    assert charged_turns(tmp_path, apart_m, standing) == charged

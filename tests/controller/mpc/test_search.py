@@ -1,0 +1,106 @@
+"""The phase search against every plan there is, each played through the model of the whole network."""
+
+from random import Random
+
+import numpy as np
+import pytest
+from nets import crossroads, flows, program, scenario
+
+from noir_sumo.controller import Settings
+from noir_sumo.controller.mpc.blocking import no_blocking
+from noir_sumo.controller.mpc.junctions import build_junctions
+from noir_sumo.controller.mpc.plans import Plans
+from noir_sumo.controller.mpc.search import plan_signals, workspace
+from noir_sumo.controller.refined.flow import empty_prediction, empty_state, predict
+from noir_sumo.controller.refined.gates import changing_gates
+from noir_sumo.controller.refined.refined import RefinedModel
+from noir_sumo.networks.signals.transitions import transition
+from noir_sumo.tools import inspect
+
+TICKS = 20
+WITH_LEFT_TURNS = program(
+    *[("GGgrrrGGgrrr", 30), ("yygrrryygrrr", 3), ("rrGrrrrrGrrr", 6), ("rryrrrrryrrr", 3)],
+    *[("rrrGGgrrrGGg", 30), ("rrryyyrrryyy", 3)],
+)
+
+
+@pytest.fixture(scope="module")
+def network(tmp_path_factory):
+    net = crossroads(tmp_path_factory.mktemp("junction"))
+    return inspect(scenario(net, flows("NC CS"), WITH_LEFT_TURNS.replace('programID="0"', 'programID="own"')))
+
+
+class Case:
+    """Random queues and arrivals at one junction."""
+
+    def __init__(self, network, order, seed, width):
+        settings, random = Settings(order=order), Random(seed)
+        self.model, self.signal, self.order = RefinedModel(network, settings), network.signals[0], order
+        self.tuning = self.model.tuning._replace(width=width, trickle=0.0, run_on_s=0.0)
+        self.junctions = build_junctions(network, self.model.turns, self.tuning, settings)
+        self.local, self.labels = workspace(self.junctions, TICKS, self.tuning)
+        self.phase = random.randrange(len(self.signal.phases))
+        self.positions = [network.links[link].position for link in self.model.turns.link]
+        self.state = empty_state(self.model.graph, self.model.turns, TICKS)
+        for lane in self.junctions.lanes:
+            for _ in range(random.randrange(7)):
+                self.state.due[random.choice([0, random.randrange(TICKS)]), lane] += 1
+
+    def search(self):
+        j, model = self.junctions, self.model
+        plans = Plans(np.zeros((1, TICKS), int), np.array([self.phase]), np.zeros(1, int), j.first_pack)
+        blocking, nobody = no_blocking(model.graph, model.turns), np.zeros(0)
+        nobody.flags.writeable = False
+        arguments = self.state, model.parameters, blocking, nobody, self.local, self.labels, self.tuning
+        plan_signals(np.array([0]), plans, j, *arguments)
+        return plans.phases[0], self.labels.scores[TICKS].min()
+
+    def every_plan(self, tick, phase):
+        """Each as its states and its phases."""
+        if tick == TICKS:
+            yield [], [phase]
+            return
+        allowed = self.signal.phases[phase].following if self.order == "cyclic" else range(len(self.signal.phases))
+        for target in {phase, *allowed}:
+            change = transition(self.signal, phase, target, 1.0)
+            if tick + change.ticks <= TICKS:
+                end = self.labels.next_decision[tick + change.ticks]
+                shown = [*change.states, *[self.signal.phases[target].state] * TICKS][: end - tick]
+                for states, phases in self.every_plan(end, target):
+                    yield shown + states, [target, *phases]
+
+    def cost(self, states, last_phase):
+        model, lanes = self.model, self.junctions.lanes
+        shown = [self.signal.phases[self.phase].state, *states, *[self.signal.phases[last_phase].state] * 4]
+        letters = np.array([[ord(state[at]) for at in self.positions] for state in shown], np.uint8)
+        gates = changing_gates(letters, self.tuning)[1:]
+        state = self.state._replace(due=self.state.due.copy())
+        state.freed[0] = 1e6
+        out, p, turns = empty_prediction(model.graph, model.turns, TICKS), model.parameters, model.turns
+        predict(state, out, model.graph, turns, p, gates[:TICKS], np.zeros((TICKS, 0)), True, self.tuning)
+        waiting = np.cumsum(self.state.due[:TICKS, lanes] - out.left[:, model.graph.lane_edge[lanes]], axis=0)
+        shut = np.bincount(turns.lane, p.turn_share * (1 - abs(gates[-1])), model.graph.lanes)[lanes]
+        left = waiting[-1]
+        return waiting.sum() + left @ (left / (2 * p.saturation[lanes]) + self.tuning.red_wait_s * shut)
+
+    def brute_force(self):
+        """The least cost after each first move."""
+        best = {}
+        for states, phases in self.every_plan(0, self.phase):
+            best[phases[0]] = min(best.get(phases[0], np.inf), self.cost(states, phases[-1]))
+        return best
+
+
+@pytest.mark.parametrize("order", ["free", "cyclic"])
+def test_the_search_equals_brute_force(network, order):
+    first_moves, regrets = set(), []
+    for seed in range(8):
+        wide = Case(network, order, seed, width=200)
+        best = wide.brute_force()
+        phase, score = wide.search()
+        assert score == pytest.approx(min(best.values()), abs=0.02)
+        assert best[phase] == pytest.approx(score, abs=0.02)
+        first_moves.add(phase == wide.phase)
+        regrets.append(best[Case(network, order, seed, width=1).search()[0]] / min(best.values()) - 1)
+    assert first_moves == {True, False}
+    assert max(regrets) < 1e-3  # one label for each time and phase, the default, makes the same first move

@@ -1,0 +1,177 @@
+import shlex
+import shutil
+from pathlib import Path
+
+import nets
+import pytest
+from commands import started
+
+from noir_sumo.tools import read_summary, read_validation, report, validate
+from noir_sumo.tools.api import demo as demonstration
+from noir_sumo.tools.reports import explorer
+
+MARKUP = "</script><img src=x onerror=alert(1)><b>Süd</b>"
+NETWORK = f"""format_version = 1
+end_s = 240
+roads = [
+  {{ id = "{MARKUP}", from = "w", to = "<i>c</i>" }}, {{ id = "side", from = "n", to = "<i>c</i>" }},
+  {{ id = "ahead", from = "<i>c</i>", to = "e" }}, {{ id = "7", from = "<i>c</i>", to = "s" }},
+]
+[settings]
+u0 = 8
+rho_max = 40
+"""
+QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
+QUIET += ["--disable-component-update", "--disable-sync"]
+SAMPLES = Path(__file__).parents[1] / "samples"
+
+
+@pytest.fixture(scope="module")
+def scenario(tmp_path_factory):
+    (path := tmp_path_factory.mktemp("report") / "odd.toml").write_text(NETWORK, encoding="utf-8")
+    return path
+
+
+@pytest.fixture(scope="module")
+def folder(scenario):
+    validate(scenario, controller="paper", out=scenario.parent / "validation")
+    return scenario.parent / "validation"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("needs chromium on PATH")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=chromium, args=QUIET)
+
+
+@pytest.fixture
+def open_page(browser):
+    """Opens a report with no network. Any error, dialog or request for something else fails the test."""
+    context, trouble = browser.new_context(offline=True), []
+    context.set_default_timeout(120_000)
+
+    def opened(path):
+        page = context.new_page()
+        page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+        page.on("request", lambda request: request.url != path.as_uri() and trouble.append(request.url))
+        page.on("pageerror", lambda error: trouble.append(error))
+        page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+        page.goto(path.as_uri())
+        page.wait_for_selector("#map .main-svg")
+        return page
+
+    yield opened
+    context.close()
+    assert trouble == []
+
+
+def traces(page, chart):
+    return page.evaluate("id => document.getElementById(id).data", chart)
+
+
+def test_the_slider_and_the_road_picker_show_the_saved_figures(folder, open_page):
+    page, rows = open_page(folder / "report.html"), nets.table(folder / "density.csv")
+    assert f"{read_summary(folder).delay_s:.1f} s" in page.inner_text(".answer")
+    for step in (0, 5):
+        page.fill("#time", str(step))
+        time_s, *counts = map(int, rows[step].values())
+        assert page.inner_text("#clock") == f"{time_s} s, {sum(counts)} vehicles"
+        assert traces(page, "map")[-1]["marker"]["color"] == [count / 40 for count in counts]
+    assert sum(counts) > 0
+    page.select_option("#road", label="ahead")
+    page.select_option("#horizon", label="60 s ahead")
+    observed, refined, *_ = traces(page, "road-chart")
+    assert observed["y"] == [int(row["ahead"]) for row in rows]
+    made = [row for row in nets.table(folder / "predictions.csv") if (row["model"], row["horizon_s"]) == ("mpc", "60")]
+    assert refined["x"] == [int(row["time_s"]) + 60 for row in made]
+    assert refined["y"] == pytest.approx([float(row["ahead"]) for row in made], abs=0.051)
+    page.click("#worst a:text-is('side')")
+    assert traces(page, "road-chart")[0]["y"] == [int(row["side"]) for row in rows]
+    page.select_option("#meter", label="side")
+    released = [float(row["released"]) for row in nets.table(folder / "meters.csv") if row["meter"] == "side"]
+    assert traces(page, "meter-chart")[0]["y"] == released
+    assert page.locator("#monitor tr").count() == 6
+
+
+def test_names_stay_text(folder, open_page):
+    page = open_page(folder / "report.html")
+    assert MARKUP in page.locator("#road option").all_text_contents()
+    assert MARKUP in page.locator("#worst a").all_text_contents()
+    assert page.locator("#phases .ytick").all_text_contents() == ["<i>c</i>"]
+    assert page.locator("img").count() == 0
+
+
+def test_the_demo_compares_the_controllers_and_names_its_report(scenario, tmp_path, monkeypatch, noir_sumo, open_page):
+    monkeypatch.setattr(demonstration, "SCENARIO", str(scenario))
+    status, out, _ = noir_sumo("demo", "--out", tmp_path)
+    assert status == 0 and out.split()[-1] == str(tmp_path / "report.html")
+    page = open_page(tmp_path / "report.html")
+    for trace, name in zip(traces(page, "total"), ("mpc", "paper", "fixed", "max-pressure"), strict=True):
+        totals = [sum(map(int, list(row.values())[1:])) for row in nets.table(tmp_path / name / "density.csv")]
+        assert (trace["name"], trace["y"]) == (name, totals) and name in out
+    assert page.locator(".chart .main-svg:first-child").count() == 1 + 3 * 2 + 1
+    assert noir_sumo("demo", "--out", tmp_path).status == 2
+    shutil.rmtree(tmp_path / "paper")
+    assert "are left out: paper" in report(tmp_path).read_text(encoding="utf-8")
+
+
+def test_a_report_needs_nothing_but_the_folder(folder, tmp_path, noir_sumo):
+    kept = shutil.copytree(folder, tmp_path / "moved", ignore=shutil.ignore_patterns("sumo", "scenario", "*.html"))
+    assert noir_sumo("report", kept).status == 0
+    assert (kept / "report.html").read_bytes() == (folder / "report.html").read_bytes()
+
+
+def test_a_run_ends_with_the_command_for_its_report(scenario, tmp_path, noir_sumo):
+    printed = noir_sumo("run", scenario, "--backend", "model", "--out", tmp_path / "my run").out
+    assert noir_sumo(*shlex.split(printed.splitlines()[-1].partition("noir-sumo")[2])).status == 0
+    assert (tmp_path / "my run/report.html").exists()
+
+
+def test_a_validation_that_failed_keeps_its_predictions(scenario, tmp_path):
+    class Fragile:
+        def __init__(self, *_):
+            pass
+
+        def decide(self, observation):
+            assert observation.time_s < 100
+
+    with pytest.raises(Exception, match="Fragile failed at 100 s"):
+        validate(scenario, controller=Fragile, out=tmp_path)
+    assert "Fragile failed at 100 s" in report(tmp_path).read_text(encoding="utf-8")
+    assert [(found.horizon_s, found.times) for found in read_validation(tmp_path).horizons] == [
+        (30, 3),
+        (60, 2),
+        (90, 1),
+    ]
+
+
+def test_a_run_that_sumo_refused_has_a_report_that_says_so(tmp_path, noir_sumo):
+    config = nets.scenario(nets.crossroads(tmp_path), "", '<vType id="car" accel="fast"/>')
+    assert noir_sumo("run", config, "--controller", "fixed", "--out", tmp_path / "run").status == 2
+    assert "It has no recorded end" in report(tmp_path / "run").read_text(encoding="utf-8")
+
+
+def test_a_long_run_shows_only_some_steps(folder, tmp_path, monkeypatch, open_page):
+    monkeypatch.setattr(explorer, "MOST_NUMBERS", 200)
+    page = open_page(report(shutil.copytree(folder, tmp_path / "long")))
+    observed, refined, *_ = traces(page, "road-chart")
+    assert (observed["x"], refined["x"]) == ([0, 60, 120, 180, 240], [60, 120, 180, 240])
+    assert "one step in 2" in page.inner_text("body")
+
+
+def test_what_is_no_result_is_refused(folder, tmp_path, noir_sumo):
+    assert "holds no results" in noir_sumo("report", tmp_path).err
+    copy = shutil.copytree(folder, tmp_path / "run")
+    assert f"such as {copy}" in noir_sumo("report", tmp_path).err
+    with (copy / "density.csv").open("a") as table:
+        table.write("270,1,x,1,1\n")
+    status, _, errors = noir_sumo("report", copy)
+    assert status == 2 and "density.csv: line 11" in errors
+
+
+def test_the_results_are_printed_whatever_the_locale(tmp_path):
+    with started("run", SAMPLES / "fork.toml", "--backend", "model", out=tmp_path, PYTHONIOENCODING="ascii") as command:
+        assert "Mean total ρ".encode() in command.process.stdout.buffer.read()

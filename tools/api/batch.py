@@ -1,0 +1,172 @@
+"""`noir-sumo batch`."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from itertools import groupby
+from pathlib import Path
+
+from noir_sumo.networks.errors import InputError
+from noir_sumo.networks.reading.files import read_toml
+from noir_sumo.networks.scenario import is_experiment
+from noir_sumo.tools.batches import experiment_file, results
+from noir_sumo.tools.batches.experiment import Experiment, controller_name, experiment_problems, spell_out
+from noir_sumo.tools.batches.experiment_file import ExperimentFile, parse_experiment_file
+from noir_sumo.tools.batches.order import versions
+from noir_sumo.tools.batches.plan import PlannedRun, plan_runs
+from noir_sumo.tools.batches.progress import BatchProgress, Tally
+from noir_sumo.tools.batches.results import BatchRun, ListedCell, Manifest, read_manifest, read_runs
+from noir_sumo.tools.batches.store import Store, open_store, store_problems
+from noir_sumo.tools.comparison import formats as tables
+from noir_sumo.tools.comparison.estimates import Comparison, compare
+from noir_sumo.tools.comparison.verdicts import misses, verdicts
+from noir_sumo.tools.reports.batch_page import write_batch_report
+from noir_sumo.tools.reports.page import REPORT_FILE
+from noir_sumo.tools.workers.cluster import connect, run_on_cluster
+from noir_sumo.tools.workers.local import run_here, usable_cores
+
+_TABLES = ("runs.csv", "comparison.csv", "comparison.md", "comparison.tex")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BatchResult:
+    folder: Path
+    runs: tuple[BatchRun, ...]
+    comparison: tuple[Comparison, ...]
+    """In the experiment's metric."""
+    verdicts: Mapping[str, str]
+    """For each scenario, which controller won and how sure that is."""
+    misses: tuple[str, ...]
+    """The requirements that were not met."""
+
+    @property
+    def ok(self) -> bool:
+        """Every run finished and every requirement was met."""
+        return not self.misses and all(run.status == "finished" for run in self.runs)
+
+
+def batch(
+    *scenarios: str | Path,
+    out: str | Path,
+    controllers: Sequence[str] | None = None,
+    seeds: Iterable[int] | str | None = None,
+    baseline: str | None = None,
+    end_s: float | None = None,
+    settings: Mapping[str, object] | None = None,
+    sumo_options: Sequence[str] = (),
+    time_limit_s: float | None = None,
+    scenario_folder: str | Path | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[BatchProgress], None] | None = None,
+) -> BatchResult:
+    """Run every scenario under every controller with every seed, or one experiment file, and compare the results.
+
+    With a file, the keywords replace its keys of the same names. What is finished in `out` is not run again.
+    Raises InputError before any run starts if anything is wrong. A run that fails raises nothing: see `ok`.
+    """
+    if any(isinstance(controller, type) for controller in controllers or ()):
+        raise InputError("Each run has its own process, so name a controller as my_file.py:Name, and not as a class.")
+    keys = {
+        "controllers": controllers,
+        "seeds": seeds if isinstance(seeds, str) or not isinstance(seeds, Iterable) else list(seeds),
+        "baseline": baseline,
+        "end_s": end_s,
+        "sumo_options": list(map(str, sumo_options)) or None,
+        "time_limit_s": time_limit_s,
+    }
+    file, path = _read(scenarios, {key: value for key, value in keys.items() if value is not None})
+    file = file.model_copy(update={"settings": file.settings | dict(settings or {})})
+    home = path.absolute().parent.resolve() if path else Path.cwd()
+    experiment = spell_out(file, home, Path(scenario_folder) if scenario_folder else None)
+    problems = [f"{path}: {problem}" if path else problem for problem in experiment_problems(file, experiment)]
+    runs = plan_runs(experiment, [*problems, *store_problems(Path(out)), *_worker_problems(jobs, scheduler)])
+    with ExitStack() as stack:
+        execute: Callable[..., None] = partial(run_here, jobs=jobs or usable_cores())
+        if scheduler is not None:
+            execute = partial(run_on_cluster, client=stack.enter_context(connect(scheduler)))
+        store = stack.enter_context(open_store(Path(out).absolute()))
+        _begin(store, experiment, runs)
+        distinct = {run.key: run for run in runs}.values()
+        missing = [run for run in distinct if not store.is_finished(run)]
+        try:
+            execute(missing, home, store, Tally(len(distinct), len(distinct) - len(missing), progress))
+        finally:
+            result = _conclude(store)
+    return result
+
+
+def _read(scenarios: Sequence[str | Path], keys: Mapping[str, object]) -> tuple[ExperimentFile, Path | None]:
+    """The experiment, and its file if it has one."""
+    for path in map(Path, scenarios):
+        if path.suffix.lower() == ".toml" and is_experiment(data := read_toml(path)):
+            if len(scenarios) > 1:
+                raise InputError(f"{path} is an experiment, which names its own scenarios. Give it alone.")
+            return _overridden(data, keys, path), path
+    if not (scenarios and "controllers" in keys and "seeds" in keys):
+        raise InputError("Name an experiment file, or scenarios with both --controllers A,B and --seeds 1-10.")
+    data = {"format_version": experiment_file.FORMAT_VERSION, "scenarios": list(map(str, scenarios)), **keys}
+    return parse_experiment_file(data, "the batch"), None
+
+
+def _overridden(data: Mapping[str, object], keys: Mapping[str, object], path: Path) -> ExperimentFile:
+    """A controller that is named by its label in the file stays as the file describes it."""
+    file = parse_experiment_file({**data, **keys}, path)
+    if "controllers" not in keys or "controllers" not in data:
+        return file
+    own = parse_experiment_file({**data, **keys, "controllers": data["controllers"]}, path).controllers
+    chosen = ([e for e in own if controller_name(e) == named.controller] or [named] for named in file.controllers)
+    return file.model_copy(update={"controllers": [entry for entries in chosen for entry in entries]})
+
+
+def _worker_problems(jobs: int | None, scheduler: str | None) -> list[str]:
+    if jobs is not None and scheduler is not None:
+        return ["--jobs is for this machine; on a cluster, each thread of a worker is a job. Leave one of them out."]
+    return [f"--jobs is {jobs}, but must be at least 1."] if jobs is not None and jobs < 1 else []
+
+
+def _begin(store: Store, experiment: Experiment, runs: Sequence[PlannedRun]) -> None:
+    """From here on the folder stands for this experiment, so the tables of an earlier one must go."""
+    cells = [
+        ListedCell(
+            scenario=str(cell.scenario),
+            controller=str(cell.controller),
+            sweep={**cell.scenario.point, **cell.controller.point},
+            folders={run.seed: store.folder_of(run).relative_to(store.folder).as_posix() for run in own},
+        )
+        for cell, own in groupby(runs, key=lambda run: run.cell)
+    ]
+    manifest = Manifest(
+        format_version=results.FORMAT_VERSION,
+        versions=versions(),
+        metric=experiment.metric,
+        baseline=experiment.baseline,
+        require=list(experiment.requirements),
+        cells=cells,
+    )
+    for name in (*_TABLES, REPORT_FILE):
+        (store.folder / name).unlink(missing_ok=True)
+    store.write(store.folder / results.MANIFEST_FILE, manifest.model_dump_json(indent=2) + "\n")
+
+
+def _conclude(store: Store) -> BatchResult:
+    folder, manifest = store.folder, read_manifest(store.folder)
+    runs = read_runs(folder, manifest)
+    comparison = tuple(compare(runs, manifest.metric, manifest.baseline))
+    texts = (
+        tables.runs_csv(runs, folder),
+        tables.comparison_csv(runs, manifest.baseline),
+        tables.markdown(comparison),
+        tables.latex(comparison),
+    )
+    for name, text in zip(_TABLES, texts, strict=True):
+        store.write(folder / name, text)
+    write_batch_report(folder)
+    return BatchResult(
+        folder=folder,
+        runs=tuple(runs),
+        comparison=comparison,
+        verdicts=verdicts(runs, manifest.metric),
+        misses=tuple(misses(runs, manifest.require)),
+    )

@@ -1,0 +1,84 @@
+"""`noir-sumo demo`."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from threading import Event, Semaphore
+
+from noir_sumo.bridge.job import DEFAULT_SEED, Job
+from noir_sumo.bridge.results.folders import RUN_FILES, clear, folder_problems
+from noir_sumo.bridge.results.summary import Summary, read_summary
+from noir_sumo.bridge.sumo.display import display_problems
+from noir_sumo.networks.errors import RunError, refuse
+from noir_sumo.tools.api.validate import validate_job
+from noir_sumo.tools.batches.order import Order
+from noir_sumo.tools.reports.demo_page import DEMO_FILE, mark_as_demo, write_demo_report
+from noir_sumo.tools.reports.page import REPORT_FILE
+from noir_sumo.tools.workers.launch import LOG_FILE, launch
+from noir_sumo.tools.workers.local import usable_cores
+
+SCENARIO = "noir53"
+CONTROLLERS = ("mpc", "paper", "fixed", "max-pressure")
+"""The first runs in this process, where it can be watched. The others get the remaining cores."""
+
+
+@dataclass(frozen=True)
+class Demo:
+    summaries: tuple[Summary, ...]
+    report: Path
+
+
+def demo(
+    *, out: str | Path, gui: bool = False, force: bool = False, progress: Callable[[float], None] | None = None
+) -> Demo:
+    """Run the paper's example under `mpc`, `paper` and the baselines, and compare them. `gui` shows `mpc`."""
+    folder = Path(out)
+    refuse([*folder_problems(folder, force=force), *(display_problems() if gui else ())])
+    earlier = [f"{name}/{file}" for name in CONTROLLERS for file in (*RUN_FILES, LOG_FILE)]
+    clear(folder, [DEMO_FILE, REPORT_FILE, *earlier])
+    mark_as_demo(folder, CONTROLLERS)
+    _run_all(folder.absolute(), gui, progress or (lambda _: None))
+    return Demo(tuple(read_summary(folder / name) for name in CONTROLLERS), write_demo_report(folder))
+
+
+def _run_all(folder: Path, gui: bool, progress: Callable[[float], None]) -> None:
+    first, *others = CONTROLLERS
+    free_cores, called_off = Semaphore(usable_cores() - 1), Event()
+
+    def show(share_of_first: float) -> None:
+        progress((share_of_first + sum(future.done() for future in futures)) / len(CONTROLLERS))
+
+    with ThreadPoolExecutor(len(others)) as threads:
+        try:
+            futures = [threads.submit(_run_apart, folder / name, free_cores, called_off) for name in others]
+            validate_job(Job(scenario=SCENARIO, controller=first, gui=gui), folder / first, force=True, progress=show)
+            free_cores.release()
+            for future in as_completed(futures):
+                future.result()
+                show(1.0)
+        finally:
+            called_off.set()
+            free_cores.release()
+
+
+def _run_apart(folder: Path, free_cores: Semaphore, called_off: Event) -> None:
+    order = Order(
+        scenario=SCENARIO,
+        controller=folder.name,
+        seed=DEFAULT_SEED,
+        end_s=None,
+        backend=None,
+        settings={},
+        sumo_options=(),
+        model=None,
+        validates=False,
+        time_limit_s=None,
+    )
+    with free_cores, TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        if called_off.is_set():
+            return
+        outcome = launch(order, folder, home=Path.cwd(), scratch=Path(scratch), is_called_off=called_off.is_set)
+    if outcome.status != "finished":
+        raise RunError(f"The run under {folder.name} did not finish: {outcome.reason}")

@@ -1,0 +1,70 @@
+"""`noir-sumo inspect`."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from noir_sumo.bridge.job import Job, prepare
+from noir_sumo.networks.network import Network, Signal
+from noir_sumo.networks.signals.transitions import transition
+
+FORMAT_VERSION = 1
+
+
+def inspect(scenario: str | Path, *, settings: Mapping[str, object] | None = None) -> Network:
+    """The network that a controller would be given for this scenario."""
+    with TemporaryDirectory() as scratch:
+        return prepare(Job(scenario=scenario, controller="fixed", settings=settings or {}), Path(scratch)).network
+
+
+def describe(network: Network) -> dict[str, Any]:
+    """The network as plain data. It says nothing of where the network came from."""
+    graph, roads = network.graph(), network.roads
+    lit = {link for meter in network.meters for link in meter.links}
+    entering: dict[str, set[int]] = defaultdict(set)
+    is_signalised: dict[str, bool] = defaultdict(bool)
+    for index, link in enumerate(network.links):
+        road = network.lanes[link.from_lane].road
+        entering[network.edges[road].end].add(road)
+        is_signalised[network.edges[road].end] |= link.position >= 0 or index in lit
+    return {
+        "format_version": FORMAT_VERSION,
+        "roads": [
+            {"id": r.id, "lanes": len(r.lanes), "length_m": r.length_m, "speed_km_h": round(r.speed_m_per_s * 3.6, 1)}
+            for r in roads
+        ],
+        "inlets": [roads[index].id for index in network.inlets],
+        "outlets": [roads[index].id for index in network.outlets],
+        "movements": [list(pair) for pair in graph.edges],
+        "signals": [_signal(network, signal) for signal in network.signals],
+        "left_to_sumo": [{"id": signal, "reason": reason} for signal, reason in network.left_to_sumo],
+        "unsignalised_junctions": sorted(node for node in entering if not is_signalised[node]),
+        "meters": [
+            {"id": meter.id, "lanes": len(meter.storage.lanes), "storage_m": meter.storage.length_m}
+            for meter in network.meters
+        ],
+    }
+
+
+def _signal(network: Network, signal: Signal) -> dict[str, Any]:
+    links = [network.links[link] for link in signal.links]
+
+    def movements(state: str) -> list[list[str]]:
+        green = [(link.from_lane, link.to_lane) for link in links if state[link.position] in "Gg"]
+        pairs = {tuple(network.edges[network.lanes[lane].road].id for lane in lanes) for lanes in green}
+        return [list(pair) for pair in sorted(pairs)]
+
+    phases = [
+        {
+            "state": phase.state,
+            "duration_s": phase.duration_s,
+            "movements": movements(phase.state),
+            "next": [
+                {"phase": to, "transition_s": len(transition(signal, i, to, 1.0).states)} for to in phase.following
+            ],
+        }
+        for i, phase in enumerate(signal.phases)
+    ]
+    return {"id": signal.id, "crossings": len(signal.crossings), "phases": phases}

@@ -1,0 +1,42 @@
+"""The commands that look at a network without running it."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from noir_sumo.tools.cli import terminal
+from noir_sumo.tools.cli.options import (
+    Force,
+    NeededOut,
+    Scenario,
+    Seed,
+    Set,
+    pairs,
+)
+
+app = typer.Typer()
+
+
+@app.command()
+def build(scenario: Scenario, out: NeededOut, seed: Seed = 1, force: Force = False) -> None:
+    """Write a NOIR as a scenario that plain sumo and sumo-gui run."""
+    from noir_sumo.tools.api import build as building
+
+    print(building.build(scenario, out=out, seed=seed, force=force))
+
+
+@app.command()
+def inspect(
+    scenario: Scenario,
+    as_json: Annotated[bool, typer.Option("--json", help="Print everything, as JSON.")] = False,
+    settings: Set = None,
+) -> None:
+    """Show the roads, signals, phases and meters that noir-sumo finds."""
+    from noir_sumo.tools.api import inspect as inspection
+
+    found = inspection.describe(inspection.inspect(scenario, settings=pairs(settings)))
+    if as_json:
+        print(json.dumps(found, indent=2, ensure_ascii=False))
+    else:
+        terminal.print_network(found)

@@ -1,0 +1,139 @@
+"""What the commands print. Text from users' files is never read as markup."""
+
+import shlex
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from noir_sumo.networks.errors import RunError
+
+if TYPE_CHECKING:
+    from noir_sumo.bridge.results.summary import Summary
+    from noir_sumo.tools.validation.scoring import Validation
+
+_FIGURES = (
+    ("Delay for each vehicle (s)", "delay_s", ".1f"),
+    ("99th percentile of delay (s)", "p99_delay_s", ".0f"),
+    ("Vehicles", "vehicles", "d"),
+    ("Arrived", "arrived", "d"),
+    ("Peak ρ on a road", "peak_density", ".0f"),
+    ("Mean total ρ", "mean_total_density", ".0f"),
+    ("Released in a step", "released_per_step", ".1f"),
+)
+_WARNINGS = (("Teleports", "teleports"), ("Collisions", "collisions"))
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
+    """A bar on a terminal, and nothing anywhere else."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False) as bar:
+        task = bar.add_task(escape(label), total=1.0)
+        yield lambda share: bar.update(task, completed=share)
+
+
+@contextmanager
+def naming_remains(folder: Path) -> Iterator[None]:
+    """Says where to look if the run is cut short."""
+    summary = folder / "summary.json"
+    before = summary.exists() and summary.stat().st_mtime_ns
+    try:
+        yield
+    except (KeyboardInterrupt, RunError):
+        if summary.exists() and summary.stat().st_mtime_ns != before:
+            print(f"The run was cut short. The results so far are in {folder}", file=sys.stderr)
+        raise
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, right_from: int = 1) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for index, title in enumerate(header):
+        table.add_column(Text(title), justify="right" if index >= right_from else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+def print_results(summaries: Sequence["Summary"]) -> None:
+    rows = []
+    for title, name, style in _FIGURES:
+        values = [getattr(summary, name) for summary in summaries]
+        if any(value is not None for value in values):
+            rows.append([title, *("" if value is None else format(value, style) for value in values)])
+    for title, name in _WARNINGS:
+        if any(getattr(summary, name) for summary in summaries):
+            rows.append([title, *(str(getattr(summary, name) or 0) for summary in summaries)])
+    if any(failures := [len(summary.events.get("solver_failed", ())) for summary in summaries]):
+        rows.append(["Solver failures", *map(str, failures)])
+    rows.append(["Specifications violated", *map(_violated, summaries)])
+    if any(summary.decision_ms.median for summary in summaries):
+        rows.append(["Median decision (ms)", *(f"{summary.decision_ms.median:.2f}" for summary in summaries)])
+    print_table([Path(summaries[0].scenario).name, *(summary.controller for summary in summaries)], rows)
+
+
+def _violated(summary: "Summary") -> str:
+    names = [name.replace("phi", "Φ") for name, verdict in summary.specifications.items() if verdict.held is False]
+    return " ".join(names) or "none"
+
+
+def print_errors(validation: "Validation") -> None:
+    if not validation.horizons:
+        print("\nThe run was shorter than one step, so there is no prediction to check.")
+        return
+    from noir_sumo.tools.validation.scoring import TITLES
+
+    horizons = validation.horizons
+    names = [name for name in TITLES if name in horizons[0].errors]
+    rows = [[TITLES[name], *(f"{horizon.errors[name].mae:.2f}" for horizon in horizons)] for name in names]
+    print()
+    print_table(["Mean absolute error of ρ", *(f"{horizon.horizon_s:g} s" for horizon in horizons)], rows)
+
+
+def print_ending(summary: "Summary", folder: Path) -> None:
+    when = "" if summary.end_s is None else f" at {summary.end_s:g} s"
+    print(f"\nStopped{when}: {summary.reason}. The results are in {folder}")
+
+
+def print_way_to_report(folder: Path) -> None:
+    print(f"For maps and charts: noir-sumo report {shlex.quote(str(folder))}")
+
+
+def print_report(path: Path) -> None:
+    print(f"\nOpen the report in a browser: {path.absolute()}")
+
+
+def print_network(found: Mapping[str, Any]) -> None:
+    """`found` is what `describe` returns."""
+    kinds = ("roads", "inlets", "outlets", "movements", "signals", "unsignalised_junctions", "meters")
+    print_table(["Found", "Count"], ([kind.replace("_", " "), str(len(found[kind]))] for kind in kinds))
+    phases = [
+        [
+            signal["id"] if number == 0 else "",
+            str(number),
+            phase["state"],
+            ", ".join(f"{onward['phase']} after {onward['transition_s']} s" for onward in phase["next"]),
+        ]
+        for signal in found["signals"]
+        for number, phase in enumerate(signal["phases"])
+    ]
+    if phases:
+        print()
+        print_table(["Signal", "Phase", "State", "Next"], phases, right_from=4)
+    if found["meters"]:
+        print("\nMeters: " + ", ".join(meter["id"] for meter in found["meters"]))
+    if found["left_to_sumo"]:
+        print()
+        print_table(["Left to SUMO", "Because"], ([s["id"], s["reason"]] for s in found["left_to_sumo"]), right_from=2)

@@ -1,0 +1,1 @@
+"""Compares the runs of a batch: means, intervals, verdicts and tables."""

@@ -1,0 +1,137 @@
+"""The results as CSV, Markdown and LaTeX. In each, a user's name is text and can do nothing."""
+
+import csv
+import re
+from collections.abc import Iterable, Sequence
+from io import StringIO
+from pathlib import Path
+
+from noir_sumo.tools.batches.figures import METRICS, SPECIFICATIONS, titles
+from noir_sumo.tools.batches.results import BatchRun
+from noir_sumo.tools.comparison.estimates import Comparison, Estimate, compare
+
+METHOD = (
+    "Means over seeds, ± half of the 95% interval (Student's t). Differences are paired by seed. "
+    "A mean is given only if every one of its runs finished."
+)
+_NAME_COLUMNS = 2
+_NO_TEXT_TO_A_SPREADSHEET = re.compile(
+    r"\s*[=+\-@'].*|[\t\r].*|[\s\d.,:/%-]*\d([eE][+-]?\d+|[\s%]*)|true|false", re.I | re.S
+)
+_LATEX = {character: "\\" + character for character in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # after the end of a row, these two would be read as its arguments
+    "*": "{*}",
+    "±": r"$\pm$",
+    "ρ": r"$\rho$",
+}
+
+
+def runs_csv(runs: Sequence[BatchRun], folder: Path) -> str:
+    swept = list(dict.fromkeys(key for run in runs for key in run.sweep))
+    metrics = titles(run.metrics for run in runs)
+    rows = (
+        [
+            *(_text(run.scenario), _text(run.controller), run.seed, run.status),
+            *(run.metrics.get(metric) for metric in metrics),
+            *({True: "held", False: "broken", None: ""}[run.held.get(name)] for name in SPECIFICATIONS),
+            *(run.sweep.get(key) for key in swept),  # each has passed the check of its setting
+            *(_text(run.folder.relative_to(folder).as_posix()), _text(" ".join(run.reason.split()))),
+        ]
+        for run in runs
+    )
+    return _csv(
+        ["scenario", "controller", "seed", "status", *metrics, *SPECIFICATIONS, *swept, "folder", "reason"], rows
+    )
+
+
+def comparison_csv(runs: Sequence[BatchRun], baseline: str) -> str:
+    header = ["scenario", "controller", "metric", "runs", "finished", "mean", "low", "high", "baseline"]
+    header += ["difference", "difference_low", "difference_high", "difference_percent", "p_value"]
+    rows = (
+        [
+            *(_text(row.scenario), _text(row.controller), row.metric, row.runs, row.finished, *_interval(row.value)),
+            *(_text(row.baseline), *_interval(row.difference), row.difference_percent),
+            row.difference.p_value if row.difference else None,
+        ]
+        for metric in titles(run.metrics for run in runs)
+        for row in compare(runs, metric, baseline)
+    )
+    return _csv(header, rows)
+
+
+def _interval(value: Estimate | None) -> tuple[float | None, float | None, float | None]:
+    if value is None or value.half_width is None:
+        return value.mean if value else None, None, None
+    return value.mean, value.mean - value.half_width, value.mean + value.half_width
+
+
+def _text(name: str) -> str:
+    """An apostrophe keeps a spreadsheet from taking it for a formula, a number or a date."""
+    return f"'{name}" if _NO_TEXT_TO_A_SPREADSHEET.fullmatch(name) else name
+
+
+def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A name with a semicolon is quoted too, for the spreadsheets that split there."""
+    buffer = StringIO()
+    plain = csv.writer(buffer, lineterminator="\n")
+    quoted = csv.writer(buffer, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    plain.writerow(header)
+    for row in rows:
+        cells = [float(f"{cell:.12g}") if isinstance(cell, float) else cell for cell in row]
+        (quoted if any(";" in str(cell) for cell in cells) else plain).writerow(cells)
+    return buffer.getvalue()
+
+
+def readable(comparisons: Sequence[Comparison]) -> list[list[str]]:
+    """One metric's comparisons for people: a header, then the rows."""
+    first = comparisons[0]
+    header = ["Scenario", "Controller", "Runs", METRICS[first.metric], f"Against {first.baseline}", "Change", "p"]
+    rows = [
+        [
+            *(row.scenario, row.controller, f"{row.finished} of {row.runs}"),
+            mean_text(row.value) if row.value else "not measured" if row.finished == row.runs else "incomplete",
+            mean_text(row.difference, "+") if row.difference else "",
+            "" if row.difference_percent is None else f"{row.difference_percent:+.1f}%",
+            _p_value(row.difference),
+        ]
+        for row in comparisons
+    ]
+    return [header, *rows]
+
+
+def mean_text(value: Estimate, sign: str = "") -> str:
+    return f"{value.mean:{sign}.2f}" + ("" if value.half_width is None else f" ± {value.half_width:.2f}")
+
+
+def _p_value(difference: Estimate | None) -> str:
+    if difference is None or difference.p_value is None:
+        return ""
+    return "<0.001" if difference.p_value < 0.001 else f"{difference.p_value:.3f}"
+
+
+def markdown(comparisons: Sequence[Comparison]) -> str:
+    header, *rows = ([_markdown(cell) for cell in row] for row in readable(comparisons))
+    rule = ["---"] * _NAME_COLUMNS + ["--:"] * (len(header) - _NAME_COLUMNS)
+    return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows)) + f"\n{METHOD}\n"
+
+
+def _markdown(text: str) -> str:
+    return re.sub(r"[\\`*_\[\]<>|&~$@]|:(?=//)|(?<=www)\.", r"\\\g<0>", text)
+
+
+def latex(comparisons: Sequence[Comparison]) -> str:
+    table = readable(comparisons)
+    header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in table)
+    columns = "l" * _NAME_COLUMNS + "r" * (len(table[0]) - _NAME_COLUMNS)
+    lines = [f"% {METHOD}", rf"\begin{{tabular}}{{{columns}}}", r"\hline", header, r"\hline", *rows, r"\hline"]
+    return "\n".join([*lines, r"\end{tabular}", ""])
+
+
+def _latex(text: str) -> str:
+    return re.sub(r"^-(?=\d)", "$-$", "".join(_LATEX.get(character, character) for character in text))

@@ -1,0 +1,124 @@
+"""A batch's report.html, made from its saved files alone."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from noir_sumo.tools.batches.figures import METRICS, SPECIFICATIONS, titles
+from noir_sumo.tools.batches.results import BatchRun, Manifest, by_cell, read_manifest, read_runs
+from noir_sumo.tools.comparison.estimates import Comparison, Estimate, compare, mean_of
+from noir_sumo.tools.comparison.formats import METHOD, mean_text, readable
+from noir_sumo.tools.comparison.verdicts import misses, verdicts
+from noir_sumo.tools.reports.page import COLOURS, REPORT_FILE, Figure, figure, label, write_page
+
+_TEMPLATE = Path(__file__).parent / "templates" / "batch.html"
+_ROW_PX, _FRAME_PX = 34, 110
+_BETTER, _WORSE, _UNSURE = COLOURS[0], COLOURS[1], COLOURS[-1]
+
+
+@dataclass(frozen=True)
+class _Section:
+    scenario: str
+    table: list[list[str]]
+    charts: list[Figure]
+    details: list[list[str]]
+
+
+def write_batch_report(folder: Path) -> Path:
+    """Works on a batch that was cut short too. Returns the report's path."""
+    manifest = read_manifest(folder)
+    runs = read_runs(folder, manifest)
+    scenarios: dict[str, list[BatchRun]] = {}
+    for run in runs:
+        scenarios.setdefault(run.scenario, []).append(run)
+    return write_page(
+        folder / REPORT_FILE,
+        _TEMPLATE,
+        title=f"Comparison of {len(runs)} runs" if len(runs) > 1 else "A batch of one run",
+        manifest=manifest,
+        seeds=list(manifest.cells[0].folders),
+        verdicts=verdicts(runs, manifest.metric),
+        unfinished=[run for run in runs if run.status != "finished"],
+        misses=list(misses(runs, manifest.require)),
+        method=METHOD,
+        sections=[_section(scenario, own, manifest) for scenario, own in scenarios.items()],
+    )
+
+
+def _section(scenario: str, runs: Sequence[BatchRun], manifest: Manifest) -> _Section:
+    rows = list(compare(runs, manifest.metric, manifest.baseline))
+    cells = {controller: own for (_, controller), own in by_cell(runs).items()}
+    charts = [_means_chart(rows, cells)] if any(manifest.metric in run.metrics for run in runs) else []
+    if any(row.difference for row in rows):
+        charts.append(_differences_chart(rows))
+    return _Section(scenario, [row[1:] for row in readable(rows)], charts, _details(cells))
+
+
+def _means_chart(rows: Sequence[Comparison], cells: Mapping[str, Sequence[BatchRun]]) -> Figure:
+    metric = rows[0].metric
+    dots = [(place, run) for place, row in enumerate(rows) for run in cells[row.controller] if metric in run.metrics]
+    seeds = {
+        "name": "One seed",
+        "mode": "markers",
+        "x": [run.metrics[metric] for _, run in dots],
+        "y": [place + 0.25 for place, _ in dots],
+        "customdata": [run.seed for _, run in dots],
+        "hovertemplate": "seed %{customdata}: %{x}<extra></extra>",
+        "marker": {"color": _UNSURE, "size": 6, "opacity": 0.7},
+    }
+    means = _intervals("Mean and 95% interval", {i: row.value for i, row in enumerate(rows) if row.value}, "#000000")
+    return _by_controller([means, seeds], METRICS[metric], rows)
+
+
+def _differences_chart(rows: Sequence[Comparison]) -> Figure:
+    found = {place: row.difference for place, row in enumerate(rows) if row.difference}
+    sure = {place: d for place, d in found.items() if d.half_width is not None and abs(d.mean) > d.half_width}
+    traces = [
+        _intervals("Lower (95% interval)", {place: d for place, d in sure.items() if d.mean < 0}, _BETTER),
+        _intervals("Higher (95% interval)", {place: d for place, d in sure.items() if d.mean > 0}, _WORSE),
+        _intervals("May be chance", {place: d for place, d in found.items() if place not in sure}, _UNSURE),
+    ]
+    return _by_controller(traces, f"{METRICS[rows[0].metric]}, minus that of {label(rows[0].baseline)}", rows)
+
+
+def _intervals(name: str, values: Mapping[int, Estimate], colour: str) -> dict[str, Any]:
+    """`values` is keyed by the controller's place in the chart."""
+    return {
+        "name": name,
+        "mode": "markers",
+        "x": [value.mean for value in values.values()],
+        "y": list(values),
+        "error_x": {"array": [value.half_width for value in values.values()], "color": colour},
+        "text": [mean_text(value) for value in values.values()],
+        "hovertemplate": "%{text}<extra></extra>",
+        "marker": {"color": colour, "size": 9, "symbol": "diamond"},
+    }
+
+
+def _by_controller(traces: Sequence[Mapping[str, Any]], title: str, rows: Sequence[Comparison]) -> Figure:
+    names = {"tickvals": list(range(len(rows))), "ticktext": [label(row.controller) for row in rows]}
+    return figure(
+        traces,
+        title,
+        "",
+        xaxis={"rangemode": "tozero"},
+        yaxis=names | {"range": [len(rows) - 0.4, -0.6], "zeroline": False},
+        height=_FRAME_PX + _ROW_PX * max(len(rows), 3),
+        showlegend=True,
+    )
+
+
+def _details(cells: Mapping[str, Sequence[BatchRun]]) -> list[list[str]]:
+    """A header of controllers, then a row for each metric and each specification that has a value."""
+    rows = [
+        [title, *(mean_text(value) if (value := mean_of(runs, metric)) else "" for runs in cells.values())]
+        for metric, title in titles(run.metrics for runs in cells.values() for run in runs).items()
+    ]
+    rows += [[f"Φ{name[-1]} held in", *(_held(runs, name) for runs in cells.values())] for name in SPECIFICATIONS]
+    return [["", *cells], *(row for row in rows if any(row[1:]))]
+
+
+def _held(runs: Sequence[BatchRun], specification: str) -> str:
+    held = [run.held[specification] for run in runs if specification in run.held]
+    return f"{sum(held)} of {len(runs)} runs" if held else ""

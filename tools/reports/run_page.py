@@ -1,0 +1,43 @@
+"""The report of one run or validation."""
+
+from pathlib import Path
+from typing import Any
+
+from noir_sumo.tools.reports import charts, wording
+from noir_sumo.tools.reports.explorer import explorer_data, stride
+from noir_sumo.tools.reports.page import REPORT_FILE, TEMPLATES, write_page
+from noir_sumo.tools.reports.saved import SavedRun, load_run
+from noir_sumo.tools.validation.scoring import TITLES, VALIDATION_FILE, write_validation
+
+
+def write_run_report(folder: Path) -> Path:
+    """Works on a run that was cut short too, and then gives it the validation.json that it lacks."""
+    run = load_run(folder)
+    if run.validation and not (folder / VALIDATION_FILE).exists():
+        write_validation(run.validation, folder)
+    return write_page(
+        folder / REPORT_FILE,
+        TEMPLATES / "run.html",
+        title=f"{run.name} under {run.summary.controller}",
+        answer=list(wording.answer(run)),
+        warnings=list(wording.warnings(run.summary)),
+        key_figures=wording.key_figures(run),
+        specifications=wording.specifications(run),
+        total=charts.total_density([run]),
+        timeline=charts.phase_timeline(run) if run.phases and len(run.times_s) else None,
+        most_signals=charts.MOST_SIGNALS,
+        **exploration(run),
+    )
+
+
+def exploration(run: SavedRun) -> dict[str, Any]:
+    """What explorer.html needs."""
+    worst = wording.worst_roads(run) if len(run.times_s) else []
+    return {
+        "run": run,
+        "explorer": explorer_data(run, worst[0]) if worst else None,
+        "stride": stride(run),
+        "worst_roads": worst,
+        "forecasts": TITLES,
+        "error_by_horizon": run.validation and charts.error_by_horizon(run.validation),
+    }

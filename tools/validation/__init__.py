@@ -1,0 +1,1 @@
+"""Sets the models' predictions against what happened."""

@@ -1,0 +1,1 @@
+"""Carries out a batch's runs, on this machine or on a Dask cluster."""

@@ -1,0 +1,61 @@
+"""The process of one run: `python -m noir_sumo.tools.workers.child SCRATCH FOLDER`."""
+
+import json
+import os
+import signal
+import sys
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from threading import Thread
+
+from noir_sumo.bridge.sumo.pulse import PULSE
+from noir_sumo.bridge.supervision.supervisor import supervised
+from noir_sumo.networks.errors import NoirSumoError
+from noir_sumo.tools.batches.order import Order, Outcome
+
+ORDER_FILE, OUTCOME_FILE = "order.json", "account.json"
+
+
+def main(scratch: Path, folder: Path) -> None:
+    _end_with_parent()
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a parent in the background hands it down ignored
+    order = Order(**json.loads((scratch / ORDER_FILE).read_bytes()))
+    try:
+        with supervised():
+            outcome = Outcome("finished", _run(order, folder))
+    except KeyboardInterrupt:
+        outcome = Outcome("interrupted", "it was interrupted")
+    except (NoirSumoError, OSError) as error:
+        outcome = Outcome("failed", str(error))
+    (scratch / OUTCOME_FILE).write_text(json.dumps(asdict(outcome)))
+
+
+def _run(order: Order, folder: Path) -> str:
+    """Returns why the run ended. A validation gets no report of its own, which would weigh megabytes."""
+    from noir_sumo.bridge.results.summary import read_summary
+    from noir_sumo.bridge.runner import run_job
+
+    if not order.validates:
+        return run_job(order.job(), folder).reason
+    from noir_sumo.tools.api.validate import validate_job
+
+    validate_job(order.job(), folder)
+    return read_summary(folder).reason
+
+
+def _end_with_parent() -> None:
+    """The parent holds our standard input open for as long as it lives."""
+
+    def wait() -> None:
+        os.read(0, 1)
+        if PULSE.sumo_pid:
+            with suppress(ProcessLookupError):
+                os.kill(PULSE.sumo_pid, signal.SIGKILL)
+        os.killpg(0, signal.SIGKILL)
+
+    Thread(target=wait, daemon=True).start()
+
+
+if __name__ == "__main__":
+    main(*map(Path, sys.argv[1:]))
