@@ -106,7 +106,7 @@ def parse_settings(*layers: Mapping[str, object], own: OwnOptions | None = None)
 
 def flattened(layer: Mapping[str, T]) -> dict[str, T]:
     """TOML reads `controller.gain = 2` as a table named controller. This makes one key of it again."""
-    flat = {}
+    flat: dict[str, T] = {}
     for key, given in layer.items():
         if f"{key}." == OPTION_PREFIX and isinstance(given, Mapping):
             flat |= {OPTION_PREFIX + str(name): value for name, value in given.items()}
