@@ -1,8 +1,11 @@
 """ALINEA with queue override. Signals keep their own programs."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from noir_sumo.controller.numerics.arrays import floats
+from noir_sumo.controller.options import same_as
 from noir_sumo.controller.protocol import Action, Observation
 from noir_sumo.controller.releases import bottlenecks, meter_capacity
 from noir_sumo.controller.settings import Settings
@@ -17,25 +20,38 @@ OVERRIDE_SHARE = 0.8
 
 
 class Alinea:
+    """Each meter releases more or less, so as to hold the road after its merge at one occupancy."""
+
+    @dataclass(frozen=True)
+    class Options:
+        """What `controller.KEY` sets."""
+
+        occupancy: float = same_as("alinea_occupancy")
+        """The set point, as a share of a standing queue's density."""
+
     def __init__(self, network: Network, settings: Settings) -> None:
-        self._settings, self._roads = settings, bottlenecks(network)
+        self._settings = settings
+        self._options = settings.options(self.Options)
+        self._roads = bottlenecks(network)
         self._full = floats(sum(network.roads[road].capacity for road in roads) for roads in self._roads)
         self._storage = floats(meter.storage.capacity for meter in network.meters)
         self._capacity = meter_capacity(network, settings.step_s)
         self._releases = self._capacity.copy()
-        self._density, self._ticks = np.zeros(len(network.roads)), 0
+        self._density_sum = np.zeros(len(network.roads))
+        self._ticks = 0
 
     def decide(self, observation: Observation) -> Action | None:
+        """New releases at the end of each step, from the mean occupancy during it."""
         settings = self._settings
-        self._density += observation.density
+        self._density_sum += observation.density
         self._ticks += 1
         if self._ticks * settings.tick_s < settings.step_s - 1e-6:
             return None
-        occupancy = (
-            floats(self._density[roads].sum() for roads in self._roads) / self._ticks / np.maximum(self._full, 1)
-        )
-        self._density[:], self._ticks = 0.0, 0
-        change = GAIN_VEH_PER_H * settings.step_s / 3600 * (settings.alinea_occupancy - occupancy)
+        density = floats(self._density_sum[roads].sum() for roads in self._roads) / self._ticks
+        occupancy = density / np.maximum(self._full, 1)
+        self._density_sum[:] = 0.0
+        self._ticks = 0
+        change = GAIN_VEH_PER_H * settings.step_s / 3600 * (self._options.occupancy - occupancy)
         self._releases = np.clip(self._releases + change, LEAST_SHARE * self._capacity, self._capacity)
         is_open = (self._releases >= self._capacity) | (observation.meter_queues > OVERRIDE_SHARE * self._storage)
         return Action(releases=np.where(is_open, np.inf, self._releases))

@@ -1,19 +1,18 @@
 """Max-pressure, with the sensors and learned turning fractions that `mpc` has."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
 
 from noir_sumo.controller.numerics.arrays import Floats, ints, sum_by
+from noir_sumo.controller.options import option
 from noir_sumo.controller.protocol import Action, Observation
 from noir_sumo.controller.refined.gates import steady_gates
 from noir_sumo.controller.refined.refined import RefinedModel
 from noir_sumo.controller.settings import Settings
 from noir_sumo.networks.network import Network
 
-REACH_S = 4.0
-"""A vehicle counts as queuing once it is this near the stop line in free travel, over however many roads."""
-LOYALTY = 4.0
-"""Another phase takes over only at this many times the pressure of the current one, as a change costs green."""
 LEAST_PRESSURE = 0.1
 """A queue keeps this share of its pressure behind a longer one, so that an idle green still goes to it."""
 _TRACE = 0.1
@@ -21,12 +20,24 @@ _TRACE = 0.1
 
 
 class MaxPressure:
+    """Each signal shows the phase whose queues most outweigh the queues that they would join."""
+
+    @dataclass(frozen=True)
+    class Options:
+        """What `controller.KEY` sets."""
+
+        reach_s: float = option(4.0, low=1, high=60)
+        """A vehicle counts as queuing once it is this near the stop line in free travel, over however many roads."""
+        loyalty: float = option(4.0, low=1, high=100)
+        """Another phase takes over only at this many times the pressure of the current one, as a change costs green."""
+
     def __init__(self, network: Network, settings: Settings) -> None:
+        self._options = settings.options(self.Options)
         self.model = RefinedModel(network, settings)
         # Speeds tell it who cannot stop. It has less delay with a reach that is a distance, whatever their speed.
         self.model.tuning = self.model.tuning._replace(own_speed=0.0)
         turns, signals = self.model.turns, network.signals
-        self._ticks = max(1, round(REACH_S / settings.tick_s))
+        self._ticks = max(1, round(self._options.reach_s / settings.tick_s))
         self._gates = np.tile(
             steady_gates(np.where(turns.is_lit, ord("r"), turns.unlit_letter), self.model.tuning), (self._ticks, 1)
         )
@@ -49,7 +60,7 @@ class MaxPressure:
         pressure = (self._serves @ self._weights(observation)).reshape(self._shape)
         pressure[self._missing] = -np.inf
         current = pressure[np.arange(len(pressure)), observation.phases]
-        is_beaten = pressure.max(axis=1) > LOYALTY * current + _TRACE * self.model.tuning.tick_s
+        is_beaten = pressure.max(axis=1) > self._options.loyalty * current + _TRACE * self.model.tuning.tick_s
         return Action(np.where(is_beaten, pressure.argmax(axis=1), observation.phases))
 
     def _weights(self, observation: Observation) -> Floats:

@@ -1,5 +1,6 @@
 """The default controller: every junction plans its phases against the refined model's prediction of the network."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ from noir_sumo.controller.mpc.plans import Plans, drop_idle, find_due, move_on
 from noir_sumo.controller.mpc.search import plan_signals, workspace
 from noir_sumo.controller.numerics.arrays import Floats, Ints, sum_by
 from noir_sumo.controller.numerics.compiled import fixed_types
+from noir_sumo.controller.options import same_as
 from noir_sumo.controller.protocol import Action, Observation
 from noir_sumo.controller.refined.gates import steady_gates
 from noir_sumo.controller.refined.lane_estimator import LaneCounts
@@ -25,16 +27,28 @@ _PEDESTRIAN_MEMORY_S = 60.0
 
 
 class Mpc:
+    @dataclass(frozen=True)
+    class Options:
+        """What `controller.KEY` sets."""
+
+        horizon_s: float = same_as("horizon_s")
+        """How far the phases are planned."""
+        without: tuple[str, ...] = same_as("without")
+        """The parts that are switched off."""
+        solver: str = same_as("solver")
+        """What solves the meters' inflow QP."""
+
     def __init__(self, network: Network, settings: Settings, counts: LaneCounts | None = None) -> None:
+        options = settings.options(self.Options)
         self.model = model = RefinedModel(network, settings, counts)
         self._junctions = j = build_junctions(network, model.turns, model.tuning, settings)
-        ticks, signals = max(2, round(settings.horizon_s / settings.tick_s)), len(network.signals)
+        ticks, signals = max(2, round(options.horizon_s / settings.tick_s)), len(network.signals)
         holding = np.repeat(j.first_gate[j.first_pack, None], ticks, axis=1)
         self._plans = Plans(holding, np.zeros(signals, np.int64), np.zeros(signals, np.int64), j.first_pack.copy())
         self._workspace = workspace(j, ticks, model.tuning)
         self._blocking = no_blocking(model.graph, model.turns)
         self._gates = np.tile(steady_gates(model.turns.unlit_letter, model.tuning), (ticks, 1))
-        self._sees_platoons = "platoons" not in settings.without
+        self._sees_platoons = "platoons" not in options.without
         self._releases = np.full((ticks, len(network.meters)), np.inf)
         self._crossing_signal = np.repeat(np.arange(signals), np.diff(j.crossing_start))
         self._walked_s = np.full(signals, -np.inf)
@@ -50,6 +64,11 @@ class Mpc:
             from noir_sumo.controller.mpc import metering  # loads the solver
 
             self._metering = metering.Metering(network, settings, model, self.events["solver_failed"])
+
+    @property
+    def counts(self) -> LaneCounts:
+        """All that its model's estimates rest on, earlier runs included."""
+        return self.model.counts
 
     def decide(self, observation: Observation) -> Action:
         model = self.model

@@ -1,5 +1,7 @@
 """The method as published: each step the MPC chooses the releases, and then the RHO the phases."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from noir_sumo.controller.inflow.inflow import EXCESS_PENALTY, InflowProblem, SolverError, solve_inflow
@@ -7,6 +9,7 @@ from noir_sumo.controller.markov.markov import MarkovModel, Movements
 from noir_sumo.controller.markov.road_estimator import RoadCounts, RoadEstimator
 from noir_sumo.controller.monitor import density_limits
 from noir_sumo.controller.numerics.arrays import Floats, Ints, ints
+from noir_sumo.controller.options import same_as
 from noir_sumo.controller.paper.phase_choice import choose_phases
 from noir_sumo.controller.protocol import Action, Observation
 from noir_sumo.controller.releases import meter_capacity, with_total
@@ -19,8 +22,27 @@ _TOLERANCE_VEHICLES = 1e-3
 
 
 class Paper:
+    """The paper's controller. `counts` are those of earlier runs, on which its estimates then build."""
+
+    @dataclass(frozen=True)
+    class Options:
+        """What `controller.KEY` sets."""
+
+        horizon_steps: int = same_as("horizon_steps")
+        """Nτ: the steps that it looks ahead."""
+        max_hold_steps: int = same_as("max_hold_steps")
+        """T_L: the most steps for which a phase is held."""
+        p_green: float = same_as("p_green")
+        """The first guess of the share of its vehicles that a road sends on in a step of green."""
+        p_red: float = same_as("p_red")
+        """That share at a red light."""
+        solver: str = same_as("solver")
+        """What solves the inflow QP."""
+
     def __init__(self, network: Network, settings: Settings, counts: RoadCounts | None = None) -> None:
-        self.network, self.settings = network, settings
+        self.network = network
+        self.settings = settings
+        self._options = settings.options(self.Options)
         self.estimator = RoadEstimator(Movements(network), settings, counts)
         self.limit = density_limits(network, settings)
         self.capacity = meter_capacity(network, settings.step_s)
@@ -29,18 +51,25 @@ class Paper:
         self._phases: Ints | None = None
         self._steps_held = np.zeros(len(network.signals), np.int64)
 
+    @property
+    def counts(self) -> RoadCounts:
+        """All that its model's estimates rest on, earlier runs included."""
+        return self.estimator.counts
+
     def decide(self, observation: Observation) -> Action | None:
+        """New phases and releases at the start of each step, and None in between."""
         if not self.estimator.update(observation):
             return None
         model = self.estimator.model()
         releases = self._releases(model, observation)
         inflow = (model.movements.feeds @ releases.T).T + model.d
-        return Action(self._next_phases(model, observation, inflow), releases[0])
+        return Action(phases=self._next_phases(model, observation, inflow), releases=releases[0])
 
     def _releases(self, model: MarkovModel, observation: Observation) -> Floats:
-        """(steps, meters)"""
-        settings, roads = self.settings, len(self.network.roads)
-        most = np.tile(np.minimum(self.capacity, observation.meter_queues), (settings.horizon_steps, 1))
+        """(steps, meters) The best releases under the present phases."""
+        settings = self.settings
+        roads = len(self.network.roads)
+        most = np.tile(np.minimum(self.capacity, observation.meter_queues), (self._options.horizon_steps, 1))
         if not self.network.meters or settings.meters == "off":
             return most
         problem = InflowProblem(
@@ -54,10 +83,12 @@ class Paper:
             reward=np.full(most.shape, RELEASE_REWARD if settings.u0 is None else 0.0),
         )
         try:
-            releases = solve_inflow(problem, settings.solver)
+            releases = solve_inflow(problem, self._options.solver)
         except SolverError:
             self.events["solver_failed"].append(observation.time_s)
-            return most if settings.u0 is None else np.array([with_total(0 * row, row, settings.u0) for row in most])
+            if settings.u0 is None:
+                return most
+            return np.array([with_total(np.zeros_like(row), row, settings.u0) for row in most])
         if (problem.densities(releases) > self.limit + _TOLERANCE_VEHICLES).any():
             self.events["phi1_softened"].append(observation.time_s)
         return releases
@@ -68,7 +99,7 @@ class Paper:
         if self._phases is not None:
             self._steps_held[current != self._phases] = 1  # the safety layer moved on
         moved = ints(signal.phases[now].following[0] for signal, now in zip(self.network.signals, current, strict=True))
-        held = np.where(self._steps_held >= self.settings.max_hold_steps, moved, current)
+        held = np.where(self._steps_held >= self._options.max_hold_steps, moved, current)
         self._phases = choose_phases(model, observation.density, inflow, held, moved)
         self._steps_held = np.where(self._phases == current, self._steps_held + 1, 1)
         return self._phases
