@@ -5,7 +5,8 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from noir_sumo.networks.reading import limits
+PROBLEMS = 50
+"""The most problems that are reported at once."""
 
 
 class NoirSumoError(Exception):
@@ -13,25 +14,30 @@ class NoirSumoError(Exception):
 
 
 class InputError(NoirSumoError):
-    """Something that the user gave is wrong. Holds every problem that was found."""
+    """Something that the user gave is wrong. A command ends with exit status 2.
+
+    Args:
+        *problems: Each thing that is wrong, in words that name the place and the way out.
+    """
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)
         self.problems = problems
+        """Every problem that was found. The message has one on each line."""
 
     def __str__(self) -> str:
         return "\n".join(self.problems)
 
 
 class RunError(NoirSumoError):
-    """A run that had started could not go on."""
+    """A run that had started could not go on. A command ends with exit status 1, and the folder keeps its records."""
 
 
 def refuse(problems: Iterable[str], source: object = None) -> None:
     """Raise one InputError for all the problems, each named after its source, if there is any."""
-    found = list(islice(problems, limits.PROBLEMS + 1))
-    if len(found) > limits.PROBLEMS:
-        found[-1] = f"These are the first {limits.PROBLEMS} problems. There are more."
+    found = list(islice(problems, PROBLEMS + 1))
+    if len(found) > PROBLEMS:
+        found[-1] = f"These are the first {PROBLEMS} problems. There are more."
     if found:
         raise InputError(*(problem if source is None else f"{source}: {problem}" for problem in found))
 

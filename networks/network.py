@@ -18,14 +18,22 @@ MOTORWAY_M_PER_S = 75 / 3.6
 
 @dataclass(frozen=True, slots=True)
 class Road:
+    """One direction of a street, from one junction to the next. SUMO calls it an edge."""
+
     id: str
+    """The name that users know it by."""
     edge: str
     """SUMO's id for it."""
     start: str
+    """SUMO's id for the junction where it starts."""
     end: str
+    """SUMO's id for the junction where it ends."""
     lanes: range
+    """Indices into `Network.lanes`, in SUMO's order: from the kerb inwards."""
     length_m: float
+    """The length of its longest lane."""
     speed_m_per_s: float
+    """The speed limit of its fastest lane."""
     shape: str
     """The middle lane's points, as SUMO writes them: `x,y x,y ...`."""
 
@@ -37,11 +45,16 @@ class Road:
 
 @dataclass(frozen=True, slots=True)
 class Lane:
+    """A lane that vehicles may use. Footways and the lanes inside junctions are left out."""
+
     id: str
+    """SUMO's id for it."""
     road: int
     """Index into `Network.edges`."""
     length_m: float
+    """From its start to its stop line."""
     speed_m_per_s: float
+    """Its speed limit."""
     users: str
     """`cars`, `bicycles`, or `transit` for one that only buses, trams or trains may use."""
 
@@ -51,19 +64,25 @@ class Link:
     """One lane-to-lane connection of a movement."""
 
     from_lane: int
+    """The lane that it leaves, as an index into `Network.lanes`."""
     to_lane: int
+    """The lane that it enters, as an index into `Network.lanes`."""
     via: tuple[str, ...]
     """SUMO's lanes inside the junction."""
     length_m: float
+    """The way through the junction. It is 0 in a network without lanes inside its junctions."""
     speed_m_per_s: float
+    """The lowest speed limit on that way, or that of `from_lane` where there is none."""
     direction: str
     """SUMO's letter: `s` straight, `l` or `L` left, `r` or `R` right, `t` or `T` a U-turn."""
     has_priority: bool
+    """Whether it has the right of way when no light says otherwise."""
     gives_way_to: tuple[int, ...]
+    """The links that it yields to while it has no priority, as indices into `Network.links`."""
     signal: int
-    """-1 where no driven signal governs it."""
+    """Index into `Network.signals`, or -1 where no driven signal governs it."""
     position: int
-    """Its place in the state of its signal or meter."""
+    """Its place in the state of its signal or meter, or -1 where it has no light."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,57 +92,87 @@ class Timing:
     green_s: float
     """Its shortest green."""
     yellow_s: float
+    """The yellow that follows its green."""
     clearance_s: float
     """From the end of its green to the start of the next phase, the yellow included."""
     red_amber_s: float
+    """The red and amber that come before its green."""
 
 
 @dataclass(frozen=True, slots=True)
 class Phase:
+    """A set of greens that a signal may hold. The yellows and all-reds between two of them are no phases."""
+
     state: str
+    """One of SUMO's letters for each position: `G` is green, `g` green but giving way, and `r` red."""
     duration_s: float
     """How long the signal's own program shows it."""
     following: tuple[int, ...]
-    """The phases that the program can show next."""
+    """The phases that the program can show next, as indices into `Signal.phases`."""
     quiet_state: str = ""
     """The same with its crossings red, if it has green ones and the program shows that state too."""
 
 
 @dataclass(frozen=True, slots=True)
 class Crossing:
+    """A pedestrian crossing with lights."""
+
     edge: str
+    """SUMO's id for it."""
     positions: tuple[int, ...]
+    """Its places in its signal's state: two where each direction has a light of its own."""
 
 
 @dataclass(frozen=True, slots=True)
 class Signal:
+    """The traffic lights that one program switches, at one junction or at several."""
+
     id: str
+    """The name that users know it by."""
     sumo_id: str
+    """SUMO's id for it."""
     phases: tuple[Phase, ...]
+    """What a controller can ask for, in the order of the signal's own program."""
     timings: tuple[Timing, ...]
+    """One for each position of its state."""
     links: tuple[int, ...]
+    """The links that it governs, as indices into `Network.links`."""
     crossings: tuple[Crossing, ...]
+    """The pedestrian crossings that it governs."""
 
 
 @dataclass(frozen=True, slots=True)
 class Meter:
+    """A light that lets vehicles in at a chosen rate, on an on-ramp or before an inlet."""
+
     id: str
+    """The name that users know it by."""
     sumo_id: str
+    """SUMO's id for its signal."""
     storage: Road
     """Where its vehicles queue. This is none of the network's roads."""
     links: tuple[int, ...]
+    """The links that it governs, as indices into `Network.links`."""
     open_state: str
+    """The state that it shows while it lets everyone pass."""
     yellow_s: float
+    """The yellow that it needs to stop traffic that is flowing freely."""
 
 
 @dataclass(frozen=True)
 class Network:
+    """A scenario's roads, lanes, links, signals and meters. A controller is given one, and `inspect` returns one."""
+
     roads: tuple[Road, ...]
+    """Every road that vehicles may use, except the meters' storage."""
     lanes: tuple[Lane, ...]
+    """The lanes of the roads, then those of each meter's storage."""
     links: tuple[Link, ...]
+    """Every connection from one of these lanes to another."""
     signals: tuple[Signal, ...]
     """The signals that a controller drives."""
     meters: tuple[Meter, ...]
+    """The meters that a controller drives."""
     left_to_sumo: tuple[tuple[str, str], ...]
     """Every other signal's id, with the reason."""
 

@@ -24,16 +24,21 @@ class Scenario:
     """A checked description: a NOIR that is still to be built, or a user's own SUMO configuration."""
 
     name: str
+    """What the user called it."""
     source: "Noir | Path"
+    """The NOIR, or the path of the `.sumocfg`."""
     file: Path | None = None
     """The file that the user named; None for a bundled network."""
     settings: Mapping[str, Any] = field(default_factory=dict)
+    """The `[settings]` of its TOML file, not yet checked."""
     meters: tuple[str, ...] = ()
     """Edges or signals of a user's own scenario that are to be meters."""
 
 
 @dataclass(frozen=True)
 class BuiltScenario:
+    """A scenario that SUMO can run, with the network that was read from its files."""
+
     config: SumoConfig
     network: Network
 
@@ -61,7 +66,15 @@ def open_scenario(name: str | Path) -> Scenario:
 def realise(
     scenario: Scenario, folder: Path, *, seed: int, arguments: Sequence[str] = (), auto_meters: bool = False
 ) -> BuiltScenario:
-    """Get the scenario ready for SUMO, with these SUMO arguments. What must be generated goes into the folder."""
+    """Get the scenario ready for SUMO.
+
+    Args:
+        scenario: What `open_scenario` returned.
+        folder: Where to write what must be generated: a NOIR's SUMO files, or a network with new meters.
+        seed: Draws a NOIR's demand.
+        arguments: SUMO options, as on its command line.
+        auto_meters: Whether to look for places for meters in a user's own scenario.
+    """
     if isinstance(scenario.source, Path):
         config = read_config(scenario.source, arguments)
         sites: list[MeterSite] = []
@@ -79,6 +92,7 @@ def realise(
 
 
 def is_bundled(name: str) -> bool:
+    """Whether this names a network that comes with noir-sumo, and so is no path."""
     return name in BUNDLED or name.startswith("grid:")
 
 
@@ -94,6 +108,7 @@ def _from_noir_file(name: str, file: "NoirFile", path: Path | None) -> Scenario:
 
 
 def _from_toml(path: Path) -> Scenario:
+    """A NOIR file or a pointer to a `.sumocfg`, whichever its keys show it to be."""
     from noir_sumo.networks.describing.noir_file import parse_noir_file
     from noir_sumo.networks.scenario_file import parse_scenario_file
 
@@ -107,6 +122,7 @@ def _from_toml(path: Path) -> Scenario:
 
 
 def _not_found(path: Path) -> str:
+    """The message for a name that is no file, with the nearest one that would do."""
     if path.is_dir():
         inside = sorted(path.glob("*.sumocfg"))
         return f"{path} is a folder. Name a scenario file" + (f", such as {inside[0]}." if inside else ".")

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import TYPE_CHECKING
 
-from noir_sumo.networks.errors import refuse, warn
+from noir_sumo.networks.errors import PROBLEMS, refuse, warn
 from noir_sumo.networks.reading import limits
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def _many_unknown_names(file: "NoirFile", neighbours: Mapping[str, set[str]]) ->
     roads = {road.id for road in file.roads}
     unknown = [name for name in _road_references(file) if name not in roads]
     unknown += [name for name in (*file.nodes, *file.junctions) if name not in neighbours]
-    if len(unknown) > limits.PROBLEMS:
+    if len(unknown) > PROBLEMS:
         yield f"it names roads or nodes that are not in its roads {len(unknown):,} times, first '{unknown[0]}'."
 
 

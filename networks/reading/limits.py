@@ -34,6 +34,3 @@ DEFAULT_VEH_PER_H = 360.0
 ROUTE_ROADS = 200_000
 """Routes are drawn turn by turn, so one may circle almost for ever."""
 DISTURBANCE_DRAWS = 50_000_000
-
-PROBLEMS = 50
-"""Reported at once."""

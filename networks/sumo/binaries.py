@@ -8,8 +8,10 @@ from noir_sumo.networks.errors import RunError
 
 
 def sumo_home() -> Path:
+    """The folder of the eclipse-sumo package, which holds SUMO's programs, schemas and tools."""
     spec = find_spec("sumo")
-    for folder in (spec and spec.submodule_search_locations) or []:
+    folders = spec.submodule_search_locations if spec else None
+    for folder in folders or []:
         if (Path(folder) / "bin").is_dir():
             return Path(folder)
     raise RunError("The eclipse-sumo package is missing or hidden by another 'sumo'. Reinstall noir-sumo.")

@@ -28,7 +28,13 @@ class MeterSite(NamedTuple):
 
 
 def import_network(config: SumoConfig, meters: Sequence[MeterSite] = (), name: Callable[[str], str] = str) -> Network:
-    """`name` gives the name that users know for a SUMO id."""
+    """Read the scenario's network and its active signal programs.
+
+    Args:
+        config: The scenario.
+        meters: The signals that are to be run as meters.
+        name: Gives the name that users know for a SUMO id.
+    """
     root = read_xml(config.net_file)
     if root.tag != "net":
         raise InputError(f"{config.net_file}: this is no SUMO network: its root is <{root.tag}>, not <net>.")
@@ -46,15 +52,22 @@ def import_network(config: SumoConfig, meters: Sequence[MeterSite] = (), name: C
 
 
 class _Importer:
+    """Numbers a network's edges, lanes and connections, and makes the parts of a `Network` from them."""
+
     def __init__(
         self, net: NetFile, programs: Mapping[str, Program], sites: Sequence[MeterSite], name: Callable[[str], str]
     ) -> None:
-        self.net, self.programs, self.sites, self.name = net, programs, sites, name
+        self.net = net
+        self.programs = programs
+        self.sites = sites
+        self.name = name
         self.edges: list[Road] = []
         self.lanes: list[Lane] = []
         self.railway: set[int] = set()
+        """The lanes that only trains may use."""
         storage = [site.edge for site in sites]
-        for edge in [*sorted(net.edges.keys() - set(storage), key=lambda edge: _natural(name(edge))), *storage]:
+        roads = sorted(net.edges.keys() - set(storage), key=lambda edge: _natural(name(edge)))
+        for edge in roads + storage:
             self._add_edge(net.edges[edge])
         self.lane_index = {lane.id: index for index, lane in enumerate(self.lanes)}
         self.connections = [
@@ -63,14 +76,18 @@ class _Importer:
             for connection in net.connections.get(lane.id, [])
             if _target(connection) in self.lane_index
         ]
+        """For each link, the index of the lane that it leaves, and its element."""
         self.links_of: dict[str | None, list[int]] = defaultdict(list)
+        """The links of each signal, by SUMO's id for the signal."""
         for index, (_, connection) in enumerate(self.connections):
             self.links_of[connection.get("tl")].append(index)
         self.crossings_of = self._crossings()
 
     def network(self, *, all_off: bool) -> Network:
+        """The whole network. With `all_off`, the scenario has switched its signals off, and none is driven."""
         metered = {site.signal for site in self.sites}
-        signals, left = [], []
+        signals = []
+        left = []
         ids = (self.programs.keys() | {signal for signal in self.links_of if signal}) - metered
         for signal in sorted(ids, key=lambda signal: _natural(self.name(signal))):
             found = "the scenario switches all signals off" if all_off else self._signal(signal)
@@ -86,15 +103,21 @@ class _Importer:
         return Network(tuple(self.edges[:roads]), tuple(self.lanes), links, tuple(signals), meters, tuple(left))
 
     def _add_edge(self, edge: etree._Element) -> None:
-        usable = [(lane, users) for lane in edge.iterchildren("lane") if (users := lane_users(lane))]
+        """Add the edge with the lanes that vehicles may use, unless it has none."""
+        usable = []
+        for lane in edge.iterchildren("lane"):
+            users = lane_users(lane)
+            if users:
+                usable.append((lane, users))
         if not usable:
             return
         first = len(self.lanes)
         for lane, users in usable:
             if is_railway(lane):
                 self.railway.add(len(self.lanes))
-            size = float(lane.get("length")), float(lane.get("speed"))
-            self.lanes.append(Lane(lane.get("id"), len(self.edges), *size, users))
+            length_m = float(lane.get("length"))
+            speed_m_per_s = float(lane.get("speed"))
+            self.lanes.append(Lane(lane.get("id"), len(self.edges), length_m, speed_m_per_s, users))
         self.edges.append(
             Road(
                 self.name(edge.get("id")),
@@ -109,8 +132,10 @@ class _Importer:
         )
 
     def _links(self, signal_index: Mapping[str, int]) -> tuple[Link, ...]:
+        """Every link. `signal_index` numbers the driven signals, by SUMO's ids for them."""
         index = {connection: number for number, (_, connection) in enumerate(self.connections)}
-        priorities, links = self.net.priorities(), []
+        priorities = self.net.priorities()
+        links = []
         for lane, connection in self.connections:
             via = self.net.via(connection)
             inner = [self.net.inner_lanes[name] for name in via]
@@ -134,7 +159,9 @@ class _Importer:
     def _crossings(self) -> dict[str, dict[str, list[int]]]:
         """For each signal, its crossings and their positions: two where the directions have their own lights."""
         found: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-        for connection in self.net.root.iterchildren("connection") if self.net.crossings else ():
+        if not self.net.crossings:
+            return found
+        for connection in self.net.root.iterchildren("connection"):
             for edge in self.net.crossings.intersection((connection.get("from"), connection.get("to"))):
                 if connection.get("tl") and int(connection.get("linkIndex", -1)) >= 0:
                     found[connection.get("tl")][edge].append(int(connection.get("linkIndex")))
@@ -155,9 +182,11 @@ class _Importer:
             return "it has no program"
         if any(self.connections[link][0] in self.railway for link in links):
             return "it governs a railway"
-        if reason := _unsafe(program, used):
+        reason = _unsafe(program, used)
+        if reason:
             return reason
-        if not (phases := find_phases(program.steps, used)):
+        phases = find_phases(program.steps, used)
+        if not phases:
             return "its program never shows green"
         walking = used - {position[link] for link in links}
         phases = tuple(with_quiet_state(phase, program.steps, walking) for phase in phases)
@@ -167,6 +196,7 @@ class _Importer:
         return Signal(self.name(signal), signal, phases, timings, links, crossings)
 
     def _meter(self, site: MeterSite, storage: Road) -> Meter:
+        """The meter at a site. When it is open, a link has priority only if its own program ever gives it that."""
         steps = self.programs[site.signal].steps
         columns = zip(*(step.state for step in steps), strict=True)
         open_state = "".join("G" if "G" in column else "g" for column in columns)
@@ -176,6 +206,7 @@ class _Importer:
 
 
 def _unsafe(program: Program, used: set[int]) -> str | None:
+    """Why the program cannot be driven safely, if so. `used` holds the positions that govern something."""
     states = [step.state for step in program.steps]
     if program.is_off:
         return "it is switched off"
@@ -183,18 +214,21 @@ def _unsafe(program: Program, used: set[int]) -> str | None:
         return "its NEMA program gives phases for each ring, not whole states"
     if not used:
         return "it governs no link"
-    if unknown := set("".join(states)) - _LETTERS:
+    unknown = set("".join(states)) - _LETTERS
+    if unknown:
         return f"its program has the unknown letter '{min(unknown)}'"
     if len({len(state) for state in states}) > 1 or len(states[0]) <= max(used):
         return "its states do not all have a letter for each link"
     if any(index >= len(states) for step in program.steps for index in step.following):
         return "its program has a 'next' that names no phase"
-    if any(len(letters := set(column)) > 1 and letters & set("oO") for column in zip(*states, strict=True)):
+    letters_by_position = [set(column) for column in zip(*states, strict=True)]
+    if any(len(letters) > 1 and letters & set("oO") for letters in letters_by_position):
         return "its program switches lights off and on"
     return None
 
 
 def _target(connection: etree._Element) -> str:
+    """SUMO's id for the lane that a connection enters."""
     return f"{connection.get('to')}_{connection.get('toLane')}"
 
 

@@ -29,9 +29,16 @@ def add_meters(
     """The configuration with a signal for each named edge or signal, and with `auto` for each that is found.
 
     No edge is added or split, so every route stays valid.
+
+    Args:
+        config: The user's scenario.
+        names: The edges and signals that are to be meters.
+        folder: Where to write the copy of the network.
+        auto: Whether to meter the on-ramps too, or the inlets where there is no on-ramp.
+        source: What to call the scenario in a message.
     """
     places = _Places(NetFile(read_xml(config.net_file)), import_network(config))
-    refuse((f"the meter '{name}' {problem}" for name in names if (problem := places.problem(name))), source)
+    refuse(places.problems(names), source)
     edges = {places.edge_of(name): name for name in names}
     if auto:
         edges = {edge: edge for edge in places.on_ramps() or places.inlets()} | edges
@@ -39,14 +46,19 @@ def add_meters(
             raise InputError(f"{source}: meters=auto finds no on-ramp or inlet where a meter can stand. Name one.")
     sites = [MeterSite(name, places.signal_at(edge) or places.add_signal(edge), edge) for edge, name in edges.items()]
     folder.mkdir(parents=True, exist_ok=True)
-    write_xml(places.net.root, copy := folder / "metered.net.xml")
+    copy = folder / "metered.net.xml"
+    write_xml(places.net.root, copy)
     inputs = {**config.inputs, "net-file": (copy.absolute(),)}
     return replace(config, inputs=inputs, indirect_inputs=(*config.indirect_inputs, config.net_file)), sites
 
 
 class _Places:
+    """Tells where in a network a meter can stand, and adds signals for meters to its XML."""
+
     def __init__(self, net: NetFile, network: Network) -> None:
-        self.net, self.network, self.graph = net, network, network.graph()
+        self.net = net
+        self.network = network
+        self.graph = network.graph()
         self.roads = {road.edge: road for road in network.roads}
         self.governed: dict[str, set[str]] = defaultdict(set)
         """The edges that each signal stops."""
@@ -54,10 +66,19 @@ class _Places:
             self.governed[connection.get("tl")].add(connection.get("from"))
 
     def edge_of(self, name: str) -> str:
+        """The edge where vehicles would queue, for the name of an edge or of a signal."""
         return name if name in self.roads else min(self.governed[name])
 
     def signal_at(self, edge: str) -> str | None:
+        """The signal that already stands at the end of the edge, if any."""
         return next((str(c.get("tl")) for c in self._leaving(self.roads[edge]) if c.get("tl")), None)
+
+    def problems(self, names: Sequence[str]) -> Iterator[str]:
+        """A message for each of these edges and signals that cannot have a meter."""
+        for name in names:
+            problem = self.problem(name)
+            if problem:
+                yield f"the meter '{name}' {problem}"
 
     def problem(self, name: str) -> str | None:
         """Why no meter can stand at the end of this edge, or be made of this signal."""
@@ -68,22 +89,27 @@ class _Places:
         signal = self.signal_at(name) if name in self.roads else name
         if signal and (len(self.governed[signal]) > 1 or self.edge_of(name) not in self.roads):
             return f"would be the signal '{signal}', which also serves others. Name an edge before it."
-        if signal and (reason := dict(self.network.left_to_sumo).get(signal)):
+        reason = dict(self.network.left_to_sumo).get(signal) if signal else None
+        if reason:
             return f"would be the signal '{signal}', which is left to SUMO: {reason}."
         road = self.roads[self.edge_of(name)]
         leaving = self._leaving(road)
         if not leaving:
             return "leads nowhere, so no vehicle would stop at its end. Name an edge that leads on."
-        if rule := next((_TAKING_TURNS[c.get("state")] for c in leaving if c.get("state") in _TAKING_TURNS), None):
-            return f"ends in {rule}, which a light would undo. Name an edge before it."
+        for connection in leaving:
+            rule = _TAKING_TURNS.get(connection.get("state"))
+            if rule:
+                return f"ends in {rule}, which a light would undo. Name an edge before it."
         braking_m = 0.0 if self.graph.in_degree(road.id) else road.speed_m_per_s**2 / (2 * _BRAKING_M_PER_S2)
-        if road.length_m < (needed_m := max(VEHICLE_SPACE_M, braking_m)):
+        needed_m = max(VEHICLE_SPACE_M, braking_m)
+        if road.length_m < needed_m:
             return f"is {road.length_m:g} m long, but a vehicle needs {needed_m:.0f} m to stop. Name a longer edge."
         return None
 
     def add_signal(self, edge: str) -> str:
-        """When it is green, each link keeps the right of way that it had."""
-        signal, road = helper_id("meter", edge), self.roads[edge]
+        """Put a signal at the edge's end, and return its id. On green, each link keeps the right of way that it had."""
+        signal = helper_id("meter", edge)
+        road = self.roads[edge]
         leaving = self._leaving(road)
         state = "".join("G" if connection.get("state") == "M" else "g" for connection in leaving)
         for index, (connection, letter) in enumerate(zip(leaving, state, strict=True)):
@@ -94,16 +120,19 @@ class _Places:
     def on_ramps(self) -> list[str]:
         """For each lesser road that joins a motorway, the best place on it for a meter."""
         found = []
-        for motorway in (road for road in self.roads.values() if road.speed_m_per_s >= MOTORWAY_M_PER_S):
+        motorways = [road for road in self.roads.values() if road.speed_m_per_s >= MOTORWAY_M_PER_S]
+        for motorway in motorways:
             joining = [self.roads[edge] for edge in self.graph.predecessors(motorway.id)]
             joining = [road for road in joining if self.graph.out_degree(road.id) == 1]
             main = max(joining, key=self._rank, default=None)
             if main is None or main.speed_m_per_s < MOTORWAY_M_PER_S:
                 continue
-            for ramp in (road for road in joining if self._rank(road) < self._rank(main)):
+            ramps = [road for road in joining if self._rank(road) < self._rank(main)]
+            for ramp in ramps:
                 places = [edge for edge in self._back_from(ramp.id) if not self.problem(edge)]
                 roomy = [edge for edge in places if self.roads[edge].length_m >= LEAST_STORAGE_M]
-                found += ([edge for edge in places if self.signal_at(edge)] or roomy)[:1]
+                signalled = [edge for edge in places if self.signal_at(edge)]
+                found += (signalled or roomy)[:1]
         return found
 
     def inlets(self) -> list[str]:
@@ -114,6 +143,7 @@ class _Places:
         return [road.edge for road in streets if road.length_m >= LEAST_STORAGE_M and not self.problem(road.edge)]
 
     def _rank(self, road: Road) -> tuple[int, float, float]:
+        """Of the roads that merge, the one with the highest rank is the main line."""
         return len(road.lanes), road.speed_m_per_s, float(self.net.edges[road.edge].get("priority", 0))
 
     def _back_from(self, edge: str) -> Iterator[str]:
@@ -126,5 +156,6 @@ class _Places:
             edge = before[0]
 
     def _leaving(self, road: Road) -> list[etree._Element]:
+        """The connections from this road to other roads."""
         lanes = (self.network.lanes[lane].id for lane in road.lanes)
         return [c for lane in lanes for c in self.net.connections.get(lane, []) if c.get("to") in self.roads]

@@ -11,12 +11,16 @@ _TRAINS = {"rail_urban", "rail", "rail_electric", "rail_fast", "subway"}
 
 
 class NetFile:
+    """The edges, lanes, junctions and connections of a SUMO network, as XML elements that can be found by id."""
+
     def __init__(self, root: etree._Element) -> None:
         self.root = root
         self.edges: dict[str, etree._Element] = {}
         """The ordinary edges, which lie between junctions."""
         self.crossings: set[str] = set()
+        """The ids of the edges that are pedestrian crossings."""
         self.inner_lanes: dict[str, etree._Element] = {}
+        """The lanes that lead vehicles through junctions."""
         for edge in root.iterchildren("edge"):
             function = edge.get("function")
             if function == "internal":
@@ -34,9 +38,11 @@ class NetFile:
     def via(self, connection: etree._Element) -> tuple[str, ...]:
         """The lanes inside the junction that a connection runs over."""
         lanes: list[str] = []
-        while (lane := connection.get("via")) in self.inner_lanes and lane not in lanes:
+        lane = connection.get("via")
+        while lane in self.inner_lanes and lane not in lanes:
             lanes.append(lane)
             connection = self.connections.get(lane, [connection])[0]
+            lane = connection.get("via")
         return tuple(lanes)
 
     def priorities(self) -> dict[etree._Element, list[etree._Element]]:
@@ -57,12 +63,14 @@ def lane_users(lane: etree._Element) -> str | None:
 
 
 def is_railway(lane: etree._Element) -> bool:
+    """Whether only trains may use the lane. Trams do not count as trains."""
     allowed = set(lane.get("allow", "all").split())
     return allowed <= _TRAINS
 
 
 @cache
 def _users(allow: str | None, disallow: str | None) -> str | None:
+    """`lane_users` for a lane's two attributes. A large network has only a few different pairs of them."""
     known = _CARS | _TRANSIT | {"bicycle"}
     allowed = set(allow.split()) if allow and allow != "all" else known - set((disallow or "").split())
     if allowed == {"pedestrian"}:

@@ -10,7 +10,8 @@ from noir_sumo.networks.reading.xml_syntax import parse_stream, utf8_pieces
 from noir_sumo.networks.sumo.binaries import sumo_home
 
 _XSI = "{http://www.w3.org/2001/XMLSchema-instance}"
-_SCHEMA, _SCHEMA_PAIRS = f"{_XSI}noNamespaceSchemaLocation", f"{_XSI}schemaLocation"
+_SCHEMA = f"{_XSI}noNamespaceSchemaLocation"
+_SCHEMA_PAIRS = f"{_XSI}schemaLocation"
 READS_ITS_FILE = ("rerouter", "variableSpeedSign", "calibrator")
 """For any other element, `file` names an output."""
 _NAMES_A_FILE = {"include": "href"} | dict.fromkeys(READS_ITS_FILE, "file")
@@ -24,6 +25,7 @@ def check_input(path: Path) -> list[Path]:
 
 
 def has_includes(path: Path) -> bool:
+    """Whether the file may hold an `<include>`. It is searched, which is quicker than parsing it."""
     last = b""
     for piece in utf8_pieces(path, limits.LOADED_BYTES):
         if b"<include" in last[-8:] + piece:
@@ -33,13 +35,15 @@ def has_includes(path: Path) -> bool:
 
 
 class _Walk:
-    """Counts a file each time that it is included, as SUMO would read it."""
+    """Follows includes within the limits. It counts a file each time that it is included, as SUMO would read it."""
 
     def __init__(self) -> None:
-        self.files = self.bytes = 0
+        self.files = 0
+        self.bytes = 0
         self.named: dict[Path, None] = {}
 
     def check(self, path: Path, parents: tuple[Path, ...]) -> None:
+        """Check a file and all that it includes. `parents` are the files through which it was reached."""
         self.files += 1
         if parents and path.exists() and any(path.samefile(parent) for parent in parents):
             raise InputError(f"{path}: includes itself.")
@@ -64,12 +68,14 @@ class _References:
     """A parser's target that collects the files that a file names."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.depth = path, 0
+        self.path = path
+        self.depth = 0
         self.names: list[str] = []
         self.edge_lists: list[str] = []
         """Named too, but no XML."""
 
     def start(self, tag: str, attributes: Mapping[str, str]) -> None:
+        """lxml calls this at the start of each element."""
         self.depth += 1
         if self.depth > limits.XML_NESTING:
             raise InputError(f"{self.path}: it is nested deeper than the limit of {limits.XML_NESTING} levels.")
@@ -77,12 +83,14 @@ class _References:
             for location in attributes.get(_SCHEMA, "").split() + attributes.get(_SCHEMA_PAIRS, "").split()[1::2]:
                 self._check_schema(location)
         attribute = _NAMES_A_FILE.get(tag.rpartition("}")[2])
-        if attribute and (name := attributes.get(attribute)) and len(self.names) <= limits.INCLUDED_FILES:
+        name = attributes.get(attribute) if attribute else None
+        if name and len(self.names) <= limits.INCLUDED_FILES:
             self.names.append(_unescaped(name))
-        if "edgesFile" in attributes and (name := attributes["edgesFile"]):
-            self.edge_lists.append(_unescaped(name))
+        if "edgesFile" in attributes and attributes["edgesFile"]:  # noqa: RUF019 - for an element without attributes, get is slow
+            self.edge_lists.append(_unescaped(attributes["edgesFile"]))
 
     def end(self, _: str) -> None:
+        """lxml calls this at the end of each element."""
         self.depth -= 1
 
     def close(self) -> None:

@@ -19,17 +19,21 @@ _FORMS = {
 
 
 def option_problem(name: str) -> str | None:
+    """A message if SUMO knows no option of this name."""
     if name in _listed() or not _is_refused(name):
         return None
     return f"SUMO has no option '{name}'.{suggestion(name, _listed())}"
 
 
 def value_problem(name: str, value: str) -> str | None:
-    """SUMO only logs a value that it cannot read, and then runs with the default."""
+    """A message if SUMO cannot read this value. SUMO itself only logs that, and then runs with the default."""
     form = _FORMS.get(_listed().get(name, ""))
-    if form is None or not value or re.fullmatch(form[0], value.strip(), re.IGNORECASE | re.ASCII):
+    if form is None or not value:
         return None
-    return f"the SUMO option {name} is {value!r:.60}, but must be {form[1]}."
+    pattern, words = form
+    if re.fullmatch(pattern, value.strip(), re.IGNORECASE | re.ASCII):
+        return None
+    return f"the SUMO option {name} is {value!r:.60}, but must be {words}."
 
 
 @cache
@@ -41,6 +45,6 @@ def _listed() -> Mapping[str, str]:
 
 @cache
 def _is_refused(name: str) -> bool:
-    """SUMO still takes many former names, which it lists nowhere."""
+    """Ask SUMO itself about a name. It still takes many former ones, which it lists nowhere."""
     answer = subprocess.run([binary("sumo"), "--version", f"--{name}"], stdin=subprocess.DEVNULL, capture_output=True)
     return b"No option with the name" in answer.stderr

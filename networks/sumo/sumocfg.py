@@ -65,12 +65,16 @@ _XML_INPUT = re.compile(r"(gui-settings|alternative-net)-file|.*[-.]files|load-s
 
 @dataclass(frozen=True)
 class SumoConfig:
+    """A SUMO scenario's options, each under its full name."""
+
     path: Path
+    """The `.sumocfg`."""
     inputs: Mapping[str, tuple[Path, ...]] = field(default_factory=dict)
     """The options that name files to read, with absolute paths."""
     outputs: Mapping[str, str] = field(default_factory=dict)
     """The options that name files to write. Only those from the command line are absolute."""
     options: Mapping[str, str] = field(default_factory=dict)
+    """All other options."""
     overridden: frozenset[str] = frozenset()
     """The options that the user gave on the command line."""
     indirect_inputs: tuple[Path, ...] = ()
@@ -78,24 +82,31 @@ class SumoConfig:
 
     @property
     def net_file(self) -> Path:
+        """The network's `.net.xml`."""
         return self.inputs["net-file"][0]
 
     @property
     def begin_s(self) -> float:
+        """The time at which the simulation starts."""
         return self._time("begin", "0")
 
     @property
     def end_s(self) -> float | None:
-        return end if (end := self._time("end", "-1")) >= 0 else None
+        """The time at which it ends; None if the scenario gives none."""
+        end_s = self._time("end", "-1")
+        return end_s if end_s >= 0 else None
 
     @property
     def step_length_s(self) -> float:
+        """The length of SUMO's step."""
         return self._time("step-length", "1")
 
     def is_set(self, option: str) -> bool:
+        """Whether an option that is true or false is true, in any of SUMO's spellings."""
         return self.options.get(option, "false").lower() in TRUE
 
     def additional_roots(self) -> Iterator[etree._Element]:
+        """The root element of each additional file, in the order in which SUMO loads them."""
         for path in self.inputs.get("additional-files", ()):
             yield read_with_includes(path)
 
@@ -117,17 +128,23 @@ def read_with_includes(path: Path) -> etree._Element:
 def read_config(path: Path, arguments: Sequence[str] = ()) -> SumoConfig:
     """The configuration as SUMO would see it with these arguments on its command line."""
     inputs: dict[str, tuple[Path, ...]] = {}
-    outputs, options = {}, {}
+    outputs = {}
+    options = {}
     extra = _parse_arguments(arguments)
-    given = [(name, unquote(value) if _is_file(name) else value, path.parent) for name, value in _written(path)]
-    for number, (key, value, folder) in enumerate(given + [(name, value, Path.cwd()) for name, value in extra]):
+    written = [(name, unquote(value) if _is_file(name) else value) for name, value in _written(path)]
+    for number, (key, value) in enumerate(written + extra):
+        is_written = number < len(written)
+        folder = path.parent if is_written else Path.cwd()
         name = key.removeprefix("+")
         if _INPUT.fullmatch(name):
             files = tuple(_located(item.strip(), folder) for item in value.split(",") if item.strip())
             inputs[name] = inputs.get(name, ()) + files if key.startswith("+") else files
         elif _is_output(name, value):
-            items, is_written = _output_names(name, value), number < len(given)
-            outputs[name] = ",".join(Path(x.replace("\\", "/")).name if is_written else str(folder / x) for x in items)
+            items = _output_names(name, value)
+            if is_written:
+                outputs[name] = ",".join(Path(item.replace("\\", "/")).name for item in items)
+            else:
+                outputs[name] = ",".join(str(folder / item) for item in items)
         else:
             options[name] = value
     config = SumoConfig(path, inputs, outputs, options, frozenset(name.removeprefix("+") for name, _ in extra))
@@ -147,7 +164,7 @@ def with_outputs_in(folder: Path, arguments: Sequence[str]) -> tuple[str, ...]:
 
 
 def _located(name: str, folder: Path) -> Path:
-    """Also finds a file that a configuration from Windows names with backslashes."""
+    """A file's absolute path. Also finds one that a configuration from Windows names with backslashes."""
     path = (folder / os.path.expanduser(name)).absolute()  # noqa: PTH111 - Path's raises on an unknown user
     return _located(name.replace("\\", "/"), folder) if "\\" in name and not _exists(path) else path
 
@@ -161,6 +178,7 @@ def _is_file(option: str) -> bool:
 
 
 def _is_output(option: str, value: str) -> bool:
+    """Whether the option names a file to write. Some that end in `-output` are mere switches."""
     return bool(_OUTPUT.fullmatch(option)) and value.lower() not in ("", "true", "false")
 
 
@@ -169,14 +187,17 @@ def _output_names(option: str, value: str) -> list[str]:
 
 
 def _written(path: Path) -> list[tuple[str, str]]:
+    """The options in the file itself, as pairs of full name and value."""
     root = read_xml(path)
     if root.tag in ("net", "routes", "additional"):
         raise InputError(
             f"{path}: its root is <{root.tag}>, so it is no configuration. Name the .sumocfg that uses it."
         )
-    pairs, problems = [], []
+    pairs = []
+    problems = []
     for element in root.iter(etree.Element):
-        if value := element.get("value", element.get("v", element.text or "")).strip():
+        value = element.get("value", element.get("v", element.text or "")).strip()
+        if value:
             pairs.append((_FULL_NAME.get(element.tag, element.tag), _with_variables(value)))
         elif element is not root and not len(element) and element.attrib and not {"value", "v"} & set(element.attrib):
             problems.append(f'line {element.sourceline}: write <{element.tag} value="..."/>, with that attribute.')
@@ -195,8 +216,11 @@ def _parse_arguments(arguments: Sequence[str]) -> list[tuple[str, str]]:
     """Pairs of option and value. An option that appends keeps its `+`."""
     pairs: list[tuple[str, str | None]] = []
     for argument in arguments:
-        if option := re.fullmatch(r"(--?|\+)([A-Za-z][\w.-]*)(?:=(.*))?", argument):
-            pairs.append(("+" * (option[1] == "+") + _FULL_NAME.get(option[2], option[2]), option[3]))
+        option = re.fullmatch(r"(--?|\+)([A-Za-z][\w.-]*)(?:=(.*))?", argument)
+        if option:
+            sign, name, value = option.groups()
+            name = _FULL_NAME.get(name, name)
+            pairs.append((f"+{name}" if sign == "+" else name, value))
         elif pairs and pairs[-1][1] is None:
             pairs[-1] = (pairs[-1][0], argument)
         else:
@@ -205,10 +229,13 @@ def _parse_arguments(arguments: Sequence[str]) -> list[tuple[str, str]]:
 
 
 def _problems(config: SumoConfig) -> Iterator[str]:
+    """What keeps the configuration from being run: missing files, impossible times, and options that are ours."""
     if len(config.inputs.get("net-file", ())) != 1:
         yield "it must name exactly one net-file."
     for option, paths in config.inputs.items():
-        for path in (path for path in paths if not _exists(path) and option != "gui-settings-file"):
+        for path in paths:
+            if _exists(path) or option == "gui-settings-file":
+                continue
             is_list = ";" in path.name or ".xml " in path.name
             hint = " SUMO separates files with commas." if is_list else nearby_file(path)
             yield f"{option} names {path}, which does not exist.{hint}"
@@ -225,13 +252,15 @@ def _problems(config: SumoConfig) -> Iterator[str]:
 
 
 def _option_problems(config: SumoConfig) -> Iterator[str]:
+    """The options that SUMO does not know, and the values that it cannot read."""
     for name in (*config.inputs, *config.outputs, *config.options):
-        if problem := option_problem(name) or value_problem(name, config.options.get(name, "")):
+        problem = option_problem(name) or value_problem(name, config.options.get(name, ""))
+        if problem:
             yield f"{'After the --' if name in config.overridden else config.path}: {problem}"
 
 
 def _check_inputs(config: SumoConfig) -> tuple[Path, ...]:
-    """Returns the files that they include or name."""
+    """Refuse any XML input that SUMO must not be given. Returns the files that the inputs include or name."""
     files = [path for option, paths in config.inputs.items() if _XML_INPUT.fullmatch(option) for path in paths]
     if config.options.get("xml-validation.net", "never") != "never" or has_includes(config.net_file):
         files.append(config.net_file)  # otherwise importing it checks all that SUMO would act on
