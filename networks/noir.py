@@ -13,6 +13,8 @@ Turn = tuple[str, str]
 
 @dataclass(frozen=True)
 class NoirRoad:
+    """One direction of a street, from the node `start` to the node `end`."""
+
     id: str
     start: str
     end: str
@@ -25,6 +27,8 @@ class NoirRoad:
 
 @dataclass(frozen=True)
 class NoirPhase:
+    """One phase of a junction's fixed cycle. The movements in `go` have priority over those in `give_way`."""
+
     go: frozenset[Turn]
     give_way: frozenset[Turn]
     green_s: float
@@ -52,13 +56,18 @@ class Disturbance:
 
 @dataclass(frozen=True)
 class Noir:
+    """A complete and checked description of a network, its signals and its demand."""
+
     roads: Mapping[str, NoirRoad]
+    """By their ids."""
     positions: Mapping[str, Point]
+    """Of each node, in metres, with y to the north."""
     turns: Mapping[Turn, float]
     """Every movement, with the share of its road's vehicles that take it."""
     cycles: Mapping[str, tuple[NoirPhase, ...]]
     """The phases of each junction that has a signal."""
     all_red_s: float
+    """Between the yellow of one phase and the green of the next."""
     demand: tuple[Arrivals, ...]
     disturbance: Disturbance | None
     truck_share: float
@@ -74,10 +83,12 @@ class Noir:
 
     @cached_property
     def inlets(self) -> tuple[str, ...]:
+        """The roads that no movement enters."""
         return tuple(road for road, degree in self.graph.in_degree if degree == 0)
 
     @cached_property
     def outlets(self) -> tuple[str, ...]:
+        """The roads that no movement leaves."""
         return tuple(road for road, degree in self.graph.out_degree if degree == 0)
 
     @cached_property

@@ -109,7 +109,7 @@ def _from_noir_file(name: str, file: "NoirFile", path: Path | None) -> Scenario:
 
 def _from_toml(path: Path) -> Scenario:
     """A NOIR file or a pointer to a `.sumocfg`, whichever its keys show it to be."""
-    from noir_sumo.networks.describing.noir_file import parse_noir_file
+    from noir_sumo.networks.describing.noir_checks import parse_noir_file
     from noir_sumo.networks.scenario_file import parse_scenario_file
 
     data = read_toml(path)

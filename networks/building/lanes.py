@@ -9,7 +9,7 @@ from noir_sumo.networks.noir import Noir, Turn
 
 
 class Connection(NamedTuple):
-    """Lanes count from the right, from 0."""
+    """Two lanes that a movement joins. Lanes count from the right, from 0."""
 
     turn: Turn
     from_lane: int
@@ -17,8 +17,10 @@ class Connection(NamedTuple):
 
 
 def connections(noir: Noir, junction: str) -> list[Connection]:
+    """Every connection through a junction: as a merge or a fork where it has no signal, or else arm by arm."""
     turns = noir.turns_at[junction]
-    sources, targets = (list(dict.fromkeys(roads)) for roads in zip(*turns, strict=True))
+    sources = list(dict.fromkeys(road for road, _ in turns))
+    targets = {onward for _, onward in turns}
     if junction not in noir.cycles and len(targets) == 1:
         return _merge(noir, sorted(turns, key=lambda turn: bend(noir, turn)))
     is_fork = junction not in noir.cycles and len(sources) == 1
@@ -32,7 +34,8 @@ def connections(noir: Noir, junction: str) -> list[Connection]:
 def _merge(noir: Noir, turns: list[Turn]) -> list[Connection]:
     """Roads run on side by side where there is room. Otherwise they keep left, and right-hand lanes end."""
     width = noir.roads[turns[0][1]].lanes
-    found, taken = [], 0
+    found = []
+    taken = 0
     for turn in reversed(turns):  # from the left
         lanes = noir.roads[turn[0]].lanes
         highest = max(width - 1 - taken, min(lanes, width) - 1)
@@ -49,7 +52,7 @@ def _fork(noir: Noir, turns: list[Turn]) -> list[Connection]:
     for i, turn in enumerate(turns):
         width = noir.roads[turn[1]].lanes
         used = min(lanes, width) if i == main else max(1, min(width, lanes - noir.roads[turns[main][1]].lanes))
-        keeps_right = i < main or (i == main == 0)
+        keeps_right = i < main or (i == 0 and main == 0)
         found += _fan_out(turn, range(used) if keeps_right else range(lanes - used, lanes), width)
     return found
 

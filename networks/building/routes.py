@@ -16,6 +16,8 @@ from noir_sumo.networks.sumo.sumo_ids import helper_id, sumo_id
 
 
 class Departure(NamedTuple):
+    """When and where a vehicle sets out."""
+
     time_s: float
     road: str
     at_start: bool
@@ -29,14 +31,20 @@ def departures(noir: Noir, seed: int) -> Iterator[Departure]:
 
 
 def _arrivals(demand: Arrivals, random: Random) -> Iterator[Departure]:
-    time_s = demand.begin_s
-    while demand.veh_per_h > 0 and (time_s := time_s + random.expovariate(demand.veh_per_h / 3600)) < demand.end_s:
+    """Poisson arrivals."""
+    if demand.veh_per_h <= 0:
+        return
+    per_s = demand.veh_per_h / 3600
+    time_s = demand.begin_s + random.expovariate(per_s)
+    while time_s < demand.end_s:
         yield Departure(time_s, demand.road, True)
+        time_s += random.expovariate(per_s)
 
 
 def _disturbance(noir: Noir, random: Random) -> Iterator[Departure]:
     """A vehicle appears with the drawn d as its chance, since SUMO has no fractions of one."""
-    if (d := noir.disturbance) is None:
+    d = noir.disturbance
+    if d is None:
         return
     inlets = set(noir.inlets)
     for step in range(int(d.end_s // d.step_s)):
@@ -46,6 +54,7 @@ def _disturbance(noir: Noir, random: Random) -> Iterator[Departure]:
 
 
 def write_routes(noir: Noir, seed: int, path: Path) -> None:
+    """Write a route file in which each vehicle has drawn its way, turn by turn, as far as an outlet."""
     random = Random(f"{seed} routes")
     onward = {
         road: (list(ahead), list(accumulate(turn["share"] for turn in ahead.values())))
@@ -70,7 +79,9 @@ def write_routes(noir: Noir, seed: int, path: Path) -> None:
 
 def _vehicle(noir: Noir, name: str, kind: str, departure: Departure, route: list[str]) -> etree._Element:
     is_metered = noir.roads[departure.road].storage_m is not None
-    edges = [helper_id("storage", departure.road)] * is_metered + [sumo_id(road) for road in route]
+    edges = [sumo_id(road) for road in route]
+    if is_metered:
+        edges.insert(0, helper_id("storage", departure.road))
     # Waiting for a gap at full speed would let in less than the road carries.
     joins_stream = departure.at_start and not is_metered
     vehicle = etree.Element("vehicle", id=name, type=kind, depart=f"{departure.time_s:.2f}")

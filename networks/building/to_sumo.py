@@ -43,14 +43,17 @@ class _PlainFiles:
 
     def __init__(self, noir: Noir) -> None:
         self.noir = noir
-        self.nodes, self.edges = etree.Element("nodes"), etree.Element("edges")
-        self.connections, self.programs = etree.Element("connections"), etree.Element("tlLogics")
+        self.nodes = etree.Element("nodes")
+        self.edges = etree.Element("edges")
+        self.connections = etree.Element("connections")
+        self.programs = etree.Element("tlLogics")
         for junction in noir.turns_at:
             self._add_junction(junction)
         for road in noir.roads.values():
             self._add_road(road)
 
     def convert(self, target: Path) -> None:
+        """Run netconvert, and save the network that it builds as `target`."""
         files = {"node": self.nodes, "edge": self.edges, "connection": self.connections, "tllogic": self.programs}
         command = [str(binary("netconvert")), "--output-file", NET_FILE, "--no-turnarounds", "--no-warnings"]
         command += ["--xml-validation", "never"]
@@ -72,10 +75,12 @@ class _PlainFiles:
         return node
 
     def _add_edge(self, edge: str, start: str, end: str, like: NoirRoad, length_m: float) -> None:
+        """Add an edge with the lanes and the speed of the road `like`."""
         size = {"numLanes": like.lanes, "speed": like.speed_m_per_s, "length": length_m, "priority": like.lanes}
         add_element(self.edges, "edge", {"id": edge, "from": start, "to": end, **size})
 
     def _add_connection(self, edges: tuple[str, str], lanes: tuple[int, int], signal: str | None, index: int) -> None:
+        """Join two lanes. Where there is a signal, `index` is the link's position in its state."""
         link: dict[str, object] = {"from": edges[0], "to": edges[1], "fromLane": lanes[0], "toLane": lanes[1]}
         add_element(self.connections, "connection", link)
         if signal is not None:
@@ -94,7 +99,9 @@ class _PlainFiles:
 
     def _add_road(self, road: NoirRoad) -> None:
         """Inlets and outlets get boundary nodes of their own, so that a meter governs nothing else."""
-        noir, start, end = self.noir, sumo_id(road.start), sumo_id(road.end)
+        noir = self.noir
+        start = sumo_id(road.start)
+        end = sumo_id(road.end)
         if road.end not in noir.turns_at:
             end = self._add_node(helper_id("end", road.id), noir.positions[road.end])
         if road.storage_m is not None:
@@ -104,7 +111,9 @@ class _PlainFiles:
         self._add_edge(sumo_id(road.id), start, end, road, road.length_m)
 
     def _add_meter(self, road: NoirRoad, storage_m: float) -> str:
-        (x, y), angle = self.noir.positions[road.start], heading(self.noir, road.id)
+        """Put a meter and its storage in line before an inlet. Returns the meter's node, where the inlet starts."""
+        x, y = self.noir.positions[road.start]
+        angle = heading(self.noir, road.id)
         tail = self._add_node(helper_id("start", road.id), (x - storage_m * cos(angle), y - storage_m * sin(angle)))
         meter = self._add_node(helper_id("meter", road.id), (x, y), signal=True)
         storage = helper_id("storage", road.id)

@@ -3,7 +3,8 @@
 import re
 from pathlib import Path
 
-from noir_sumo.networks.describing.noir_file import NoirFile, parse_noir_file
+from noir_sumo.networks.describing.noir_checks import parse_noir_file
+from noir_sumo.networks.describing.noir_file import NoirFile
 from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.reading.files import read_toml
 
@@ -13,6 +14,7 @@ _LARGEST_GRID_SIDE = 100
 
 
 def bundled_file(name: str) -> NoirFile:
+    """The description of a bundled network, such as `noir53` or `grid:4x6`."""
     if name.startswith("grid:"):
         return _grid(name)
     data = read_toml(_DATA / f"{name}.toml")
@@ -24,7 +26,8 @@ def bundled_file(name: str) -> NoirFile:
 def _grid(name: str) -> NoirFile:
     """Rows and columns of two-way streets, with an inlet and an outlet at each end of each."""
     size = re.fullmatch(r"grid:([0-9]{1,9})[xX×]([0-9]{1,9})", name)
-    rows, columns = map(int, size.groups()) if size else (0, 0)
+    rows = int(size[1]) if size else 0
+    columns = int(size[2]) if size else 0
     if not (1 <= rows <= _LARGEST_GRID_SIDE and 1 <= columns <= _LARGEST_GRID_SIDE):
         raise InputError(f"'{name}' is no grid. Write rows x columns, each 1 to {_LARGEST_GRID_SIDE}, as in grid:4x6.")
     streets = [((r, c), (r, c + 1)) for r in range(1, rows + 1) for c in range(columns + 1)]

@@ -9,7 +9,9 @@ _SIDE_RAD = 1e-4
 
 
 def heading(noir: Noir, road: str) -> float:
-    (x0, y0), (x1, y1) = noir.positions[noir.roads[road].start], noir.positions[noir.roads[road].end]
+    """The road's direction, in radians anticlockwise from the east."""
+    x0, y0 = noir.positions[noir.roads[road].start]
+    x1, y1 = noir.positions[noir.roads[road].end]
     return atan2(y1 - y0, x1 - x0)
 
 
@@ -32,4 +34,5 @@ def in_conflict(noir: Noir, first: Turn, second: Turn) -> bool:
 
 
 def _chord(noir: Noir, turn: Turn) -> tuple[float, float]:
+    """The angles at which a movement enters and leaves a circle around its junction."""
     return heading(noir, turn[0]) + pi + _SIDE_RAD, heading(noir, turn[1]) - _SIDE_RAD

@@ -33,6 +33,7 @@ def lay_out(roads: Mapping[str, NoirRoad]) -> dict[str, Point]:
 
 
 def _place(graph: nx.Graph) -> np.ndarray:
+    """A point for each node of a connected graph, in the graph's order."""
     points = _scaled(graph, _by_pivots(graph))
     # Nodes at equal distances from every pivot would otherwise coincide.
     points += [(_JUNCTION_M * cos(i * _GOLDEN_ANGLE), _JUNCTION_M * sin(i * _GOLDEN_ANGLE)) for i in range(len(graph))]
@@ -58,6 +59,7 @@ def _by_pivots(graph: nx.Graph) -> np.ndarray:
 
 
 def _scaled(graph: nx.Graph, points: np.ndarray) -> np.ndarray:
+    """The points, stretched until the drawn roads are as long in all as the real ones."""
     index = {node: i for i, node in enumerate(graph)}
     drawn = sum(float(np.linalg.norm(points[index[a]] - points[index[b]])) for a, b in graph.edges)
     return np.asarray(points * graph.size(weight="weight") / drawn)

@@ -1,33 +1,46 @@
-"""Quick checks of a NOIR file, made before any work that grows faster than the file does."""
+"""Accepts a NOIR file after quick checks, made before any work that grows faster than the file does."""
 
 import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
-from itertools import chain
-from typing import TYPE_CHECKING
+from typing import Any
 
-from noir_sumo.networks.errors import PROBLEMS, refuse, warn
+from noir_sumo.networks.describing.noir_file import DEFAULT_VEH_PER_H, FORMAT_VERSION, NoirFile, roads_named
+from noir_sumo.networks.errors import PROBLEMS, InputError, refuse, warn
 from noir_sumo.networks.reading import limits
-
-if TYPE_CHECKING:
-    from noir_sumo.networks.describing.noir_file import NoirFile
+from noir_sumo.networks.reading.schema import check_version, refuse_misspelt_key, validated
 
 _SHORTEST_WORD = 3
 """Shorter names, such as N and n, may well differ by their case alone."""
 
 
-def check_noir_file(file: "NoirFile", source: object) -> None:
+def parse_noir_file(data: Mapping[str, Any], source: object) -> NoirFile:
+    """Check parsed TOML as a NOIR file. `source` is what messages call it."""
+    check_version(data, FORMAT_VERSION, source)
+    if "roads" not in data:
+        refuse_misspelt_key(data, "sumocfg", source)
+    if isinstance(data.get("roads"), list) and len(data["roads"]) > limits.ROADS:
+        raise InputError(f"{source}: it has more than the limit of {limits.ROADS:,} roads. Use a smaller part.")
+    file = validated(NoirFile, data, source)
+    refuse(_problems(file, source), source)
+    return file
+
+
+def _problems(file: NoirFile, source: object) -> Iterator[str]:
     neighbours: dict[str, set[str]] = defaultdict(set)
     for road in file.roads:
         neighbours[road.start].add(road.end)
         neighbours[road.end].add(road.start)
     inlets = sum(len(neighbours[road.start]) == 1 for road in file.roads)
-    checks = _crowded_nodes(file), _excess_demand(file, inlets), _many_unknown_names(file, neighbours)
-    refuse(chain(*checks, () if file.nodes else _look_alikes(neighbours, source)), source)
+    yield from _crowded_nodes(file)
+    yield from _excess_demand(file, inlets)
+    yield from _many_unknown_names(file, neighbours)
+    if not file.nodes:
+        yield from _look_alikes(neighbours, source)
 
 
-def _crowded_nodes(file: "NoirFile") -> Iterator[str]:
+def _crowded_nodes(file: NoirFile) -> Iterator[str]:
     for node, roads in Counter(node for road in file.roads for node in (road.start, road.end)).items():
         if roads > limits.ROADS_AT_NODE:
             yield (
@@ -36,19 +49,23 @@ def _crowded_nodes(file: "NoirFile") -> Iterator[str]:
             )
 
 
-def _excess_demand(file: "NoirFile", inlets: int) -> Iterator[str]:
+def _excess_demand(file: NoirFile, inlets: int) -> Iterator[str]:
+    """Each limit that drawing the demand would go past."""
+
     def until(end_s: float | None) -> float:
         return file.end_s if end_s is None else end_s
 
-    vehicles = inlets * limits.DEFAULT_VEH_PER_H * file.end_s / 3600 if file.demand is None else 0.0
-    streams = draws = 0
+    vehicles = inlets * DEFAULT_VEH_PER_H * file.end_s / 3600 if file.demand is None else 0.0
+    streams = 0
+    draws = 0
     for entry in file.demand or []:
         roads = inlets if entry.roads == "inlets" else len(entry.roads)
         streams += roads
         vehicles += roads * entry.veh_per_h * max(until(entry.end_s) - entry.begin_s, 0.0) / 3600
-    if d := file.disturbance:
-        draws = (len(file.roads) - inlets) * int(until(d.end_s) // d.step_s)
-        vehicles += draws * d.mean
+    disturbance = file.disturbance
+    if disturbance:
+        draws = (len(file.roads) - inlets) * int(until(disturbance.end_s) // disturbance.step_s)
+        vehicles += draws * disturbance.mean
     for count, limit, what, remedy in (
         (vehicles, limits.VEHICLES, "vehicles", "Lower veh_per_h or end_s."),
         (streams, limits.DEMAND_STREAMS, "pairs of an entry and a road", "Join entries."),
@@ -58,7 +75,7 @@ def _excess_demand(file: "NoirFile", inlets: int) -> Iterator[str]:
             yield f"its demand comes to {count:,.0f} {what}, but the limit is {limit:,}. {remedy}"
 
 
-def _many_unknown_names(file: "NoirFile", neighbours: Mapping[str, set[str]]) -> Iterator[str]:
+def _many_unknown_names(file: NoirFile, neighbours: Mapping[str, set[str]]) -> Iterator[str]:
     """A few are reported later with a suggestion each, which takes a search through all the names."""
     roads = {road.id for road in file.roads}
     unknown = [name for name in _road_references(file) if name not in roads]
@@ -67,14 +84,17 @@ def _many_unknown_names(file: "NoirFile", neighbours: Mapping[str, set[str]]) ->
         yield f"it names roads or nodes that are not in its roads {len(unknown):,} times, first '{unknown[0]}'."
 
 
-def _road_references(file: "NoirFile") -> Iterator[str]:
+def _road_references(file: NoirFile) -> Iterator[str]:
+    """Each mention of a road outside `roads`."""
     for road, shares in file.turns.items():
         yield from (road, *shares)
     for entry in file.demand or []:
-        yield from () if entry.roads == "inlets" else entry.roads
-    for phase in (phase for junction in file.junctions.values() for phase in junction.phases):
-        for item in (*phase.go, *phase.give_way):
-            yield from (item,) if isinstance(item, str) else item
+        if entry.roads != "inlets":
+            yield from entry.roads
+    for junction in file.junctions.values():
+        for phase in junction.phases:
+            for item in (*phase.go, *phase.give_way):
+                yield from roads_named(item)
 
 
 def _look_alikes(neighbours: Mapping[str, set[str]], source: object) -> Iterator[str]:

@@ -2,17 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from noir_sumo.networks.describing.noir_checks import check_noir_file
-from noir_sumo.networks.errors import InputError, suggestion
 from noir_sumo.networks.reading import limits
-from noir_sumo.networks.reading.schema import Table, check_version, validated
+from noir_sumo.networks.reading.schema import Table
 
 FORMAT_VERSION = 1
+DEFAULT_VEH_PER_H = 360.0
+"""The most that an inlet gets in a file without `demand`."""
 
 
 def _name(value: object) -> object:
@@ -21,13 +20,15 @@ def _name(value: object) -> object:
         raise ValueError("put this name in quotes, or its zeros are lost")
     if not isinstance(value, str) or (value.isascii() and value.isprintable() and value == value.strip()):
         return value
-    if found := re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]", value):
+    found = re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]", value)
+    if found:
         raise ValueError(f"it holds the control character U+{ord(found[0]):04X}. Remove it")
     plain = re.sub(r"[\xa0\u202f]", " ", re.sub(r"[\u200b\ufeff]", "", value))
     return unicodedata.normalize("NFC", plain).strip()
 
 
 def _number(value: object) -> object:
+    """Refuse true and false, which Pydantic would take for 1 and 0."""
     if isinstance(value, bool):
         raise ValueError("it must be a number")
     return value
@@ -46,6 +47,8 @@ Coordinate = Annotated[float, Field(ge=-1e8, le=1e8), _NUMBER]
 
 
 class Defaults(Table):
+    """`[defaults]`: the values for each road and phase that gives none."""
+
     lanes: Lanes = 3
     length_m: Metres = 150.0
     speed_km_h: Speed = 50.0
@@ -55,6 +58,8 @@ class Defaults(Table):
 
 
 class RoadEntry(Table):
+    """One of `roads`. What it leaves out comes from the defaults."""
+
     id: Name
     start: Name = Field(alias="from")
     end: Name = Field(alias="to")
@@ -66,19 +71,28 @@ class RoadEntry(Table):
 
 
 class PhaseEntry(Table):
-    """Each item is a road, for all its movements, or a [from, to] pair, for one."""
+    """One of a junction's `phases`. Each item is a road, for all its movements, or a [from, to] pair, for one."""
 
     go: list[Name | tuple[Name, Name]] = Field(min_length=1)
     give_way: list[Name | tuple[Name, Name]] = []
     green_s: Green | None = None
 
 
+def roads_named(item: str | tuple[str, str]) -> tuple[str, ...]:
+    """The one or two roads in an item of a phase."""
+    return (item,) if isinstance(item, str) else item
+
+
 class JunctionEntry(Table):
+    """`[junctions.NAME]`. Without phases, a signal gets one for each incoming road."""
+
     signal: bool = True
     phases: list[PhaseEntry] = Field(default=[], max_length=limits.PHASES)
 
 
 class DemandEntry(Table):
+    """One of `demand`: random arrivals at this rate on each of its roads."""
+
     roads: Literal["inlets"] | list[Name] = "inlets"
     veh_per_h: Annotated[float, Field(ge=0, le=50_000), _NUMBER]
     begin_s: Seconds = 0.0
@@ -86,6 +100,8 @@ class DemandEntry(Table):
 
 
 class DisturbanceEntry(Table):
+    """`[disturbance]`: the paper's d."""
+
     mean: Share
     deviation: Share = 0.0
     step_s: Green = 30.0
@@ -93,6 +109,8 @@ class DisturbanceEntry(Table):
 
 
 class NoirFile(Table):
+    """The whole file, with each value checked on its own. `complete` checks that they make a network."""
+
     format_version: int = FORMAT_VERSION
     end_s: Annotated[Seconds, Field(gt=0)] = 3000.0
     truck_share: Share = 0.0
@@ -104,15 +122,3 @@ class NoirFile(Table):
     demand: list[DemandEntry] | None = None
     disturbance: DisturbanceEntry | None = None
     settings: dict[str, Any] = {}
-
-
-def parse_noir_file(data: Mapping[str, Any], source: object) -> NoirFile:
-    check_version(data, FORMAT_VERSION, source)
-    if "roads" not in data:
-        for key in (key for key in data if suggestion(key, ["sumocfg"])):
-            raise InputError(f"{source}: unknown key '{key}'. Did you mean 'sumocfg'?")
-    if isinstance(data.get("roads"), list) and len(data["roads"]) > limits.ROADS:
-        raise InputError(f"{source}: it has more than the limit of {limits.ROADS:,} roads. Use a smaller part.")
-    file = validated(NoirFile, data, source)
-    check_noir_file(file, source)
-    return file

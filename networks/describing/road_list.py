@@ -9,7 +9,8 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
-from noir_sumo.networks.describing.noir_file import FORMAT_VERSION, NoirFile, parse_noir_file
+from noir_sumo.networks.describing.noir_checks import parse_noir_file
+from noir_sumo.networks.describing.noir_file import FORMAT_VERSION, NoirFile
 from noir_sumo.networks.errors import InputError, refuse, suggestion, warn
 from noir_sumo.networks.reading import limits
 from noir_sumo.networks.reading.decimals import decimal_marks, plain_number
@@ -24,12 +25,15 @@ _HEADER_LINES = 100
 
 
 class _Header(NamedTuple):
+    """The line that names the columns, with the names as `_column_names` spells them."""
+
     line: int
     separator: str
     cells: list[str]
 
 
 def read_road_list(path: Path) -> NoirFile:
+    """The table as a NOIR file that has only roads."""
     lines = iter(io.StringIO(read_text(path, limits.TYPED_BYTES), newline=None))
     header = _find_header(lines, path)
     refuse(_header_problems(header, path), path)
@@ -50,14 +54,19 @@ def _find_header(lines: Iterator[str], path: Path) -> _Header:
     for number, line in enumerate(islice(lines, _HEADER_LINES), 1):
         for separator in _SEPARATORS:
             cells = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
-            seen.append(header := _Header(number, separator, _column_names(cells)))
+            header = _Header(number, separator, _column_names(cells))
+            seen.append(header)
             if set(_NEEDED) <= set(header.cells):
                 return header
     if not any(any(header.cells) for header in seen):
         raise InputError(f"{path}: the file is empty. A road list starts with the header {','.join(_NEEDED)}.")
     best = max(seen, key=lambda header: (len(set(_NEEDED) & set(header.cells)), len(header.cells) >= len(_NEEDED)))
     missing = [name for name in _NEEDED if name not in best.cells]
-    hints = "".join(f" '{cell}' is unknown.{hint}" for cell in best.cells[:20] if (hint := suggestion(cell, missing)))
+    hints = ""
+    for cell in best.cells[:20]:
+        hint = suggestion(cell, missing)
+        if hint:
+            hints += f" '{cell}' is unknown.{hint}"
     raise InputError(
         f"{path}: it needs a header with the columns {', '.join(_NEEDED)}, "
         f"but line {best.line} has no {' and no '.join(map(repr, missing))}.{hints}"
@@ -71,12 +80,15 @@ def _column_names(cells: list[str]) -> list[str]:
 
 
 def _header_problems(header: _Header, path: Path) -> Iterator[str]:
+    """The columns that stand twice. One that looks misspelt only gets a warning."""
     absent = [name for name in _COLUMNS if name not in header.cells]
     for name in header.cells[:100]:
-        if name not in _COLUMNS and (hint := suggestion(name, absent)):
+        hint = "" if name in _COLUMNS else suggestion(name, absent)
+        if hint:
             warn(f"{path}: the column '{name}' is ignored.{hint}")
-    for name in (name for name in _COLUMNS if header.cells.count(name) > 1):
-        yield f"line {header.line}: the column '{name}' stands more than once. Keep one."
+    for name in _COLUMNS:
+        if header.cells.count(name) > 1:
+            yield f"line {header.line}: the column '{name}' stands more than once. Keep one."
 
 
 def _rows(lines: Iterator[str], header: _Header, path: Path) -> Iterator[tuple[int, list[str]]]:
@@ -98,10 +110,12 @@ def _is_header(cells: list[str], header: _Header) -> bool:
 
 
 def _row_problems(line: int, cells: list[str], header: _Header) -> Iterator[str]:
+    """What is wrong with the row's shape: too many cells, an open quote, or a needed cell that is empty."""
     row = dict(zip(header.cells, cells, strict=False))
     width = (
         max(index for index, name in enumerate(header.cells, 1) if name) if len(cells) > len(_NEEDED) else len(cells)
     )
+    missing = [name for name in _NEEDED if not row.get(name)]
     if any(cells[width:]):
         yield (
             f"line {line} has more cells than the header has names. "
@@ -109,11 +123,12 @@ def _row_problems(line: int, cells: list[str], header: _Header) -> Iterator[str]
         )
     elif any("\n" in cell and cell.partition("\n")[2].count(header.separator) > 1 for cell in cells):
         yield f"line {line}: a quote is left open, and takes in the rows below. Close it."
-    elif missing := [name for name in _NEEDED if not row.get(name)]:
+    elif missing:
         yield f"line {line} has no {' and no '.join(map(repr, missing))}: {header.separator.join(cells)!r:.80}."
 
 
 def _roads(rows: Mapping[int, list[str]], header: _Header, path: Path) -> list[dict[str, str]]:
+    """Each row as an entry of a NOIR file's `roads`, with its numbers as Python reads them."""
     keys = {header.cells.index(name): "id" if name == "road" else name for name in _COLUMNS if name in header.cells}
     roads = [{key: cells[at] for at, key in keys.items() if at < len(cells) and cells[at]} for cells in rows.values()]
     numbers = [(line, road, key) for line, road in zip(rows, roads, strict=True) for key in _NUMBERS if key in road]

@@ -28,5 +28,6 @@ def plain_number(text: str, marks: set[str]) -> str:
 
 
 def _readings(text: str) -> dict[str, str]:
+    """For each decimal mark that the text could be written with, the number as Python would write it."""
     fitting = (mark for mark, form in _WRITTEN_WITH.items() if form.fullmatch(text))
     return {mark: re.sub(rf"[^\d{mark}]", "", text).replace(",", ".") for mark in fitting}

@@ -32,6 +32,7 @@ def marked_encoding(start: bytes) -> str | None:
 
 
 def decode(data: bytes, path: Path) -> str:
+    """The text of a file's bytes. A guess at a code page gets a warning that names the file."""
     marked = marked_encoding(data)
     try:
         return data.decode(marked or "utf-8")
@@ -55,6 +56,9 @@ def decode(data: bytes, path: Path) -> str:
 
 def locate(error: UnicodeDecodeError) -> tuple[int, bytes]:
     """The line of the byte that could not be decoded, and the word around it."""
-    before, after = error.object[: error.start], error.object[error.start : error.start + 20]
+    before = error.object[: error.start]
+    after = error.object[error.start : error.start + 20]
     gap = rb"""[\s,;"'<>=]"""
-    return len((before + b".").splitlines()), re.split(gap, before[-20:])[-1] + re.split(gap, after)[0]
+    line = len((before + b".").splitlines())
+    word = re.split(gap, before[-20:])[-1] + re.split(gap, after)[0]
+    return line, word

@@ -26,6 +26,7 @@ def read_text(path: Path, most_bytes: int = limits.LOADED_BYTES) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """The tables of a TOML file."""
     from noir_sumo.networks.reading.toml_syntax import parse_toml
 
     data = read_bytes(path, limits.TYPED_BYTES)
@@ -40,6 +41,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def read_json(path: Path) -> dict[str, Any]:
+    """The one object of a JSON file. A key that stands twice is refused."""
     return _parsed(_parse_json, read_text(path), path)
 
 
@@ -52,23 +54,28 @@ def read_xml(path: Path) -> etree._Element:
 
 
 def write_xml(root: etree._Element, path: Path) -> None:
+    """Save an element as an indented UTF-8 file."""
     path.write_bytes(etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True))
 
 
 def add_element(parent: etree._Element, tag: str, attributes: dict[str, object]) -> etree._Element:
+    """Append a child, with each attribute's value as text, and return it."""
     return etree.SubElement(parent, tag, {name: str(value) for name, value in attributes.items()})
 
 
 def _parsed(parse: Callable[[str, Path], dict[str, Any]], text: str, path: Path) -> dict[str, Any]:
+    """What the parser makes of the text, unless that is empty or nested too deeply."""
     if not text.strip():
         raise InputError(f"{path}: the file is empty.")
     with suppress(RecursionError):
-        if _is_shallow(table := parse(text, path)):
+        table = parse(text, path)
+        if _is_shallow(table):
             return table
     raise InputError(f"{path}: its values are nested deeper than the limit of {limits.NESTING} levels.")
 
 
 def _is_shallow(table: dict[str, Any]) -> bool:
+    """Whether the nesting is within the limit. It goes level by level, so it cannot run out of stack."""
     level: list[Any] = [table]
     for _ in range(limits.NESTING):
         values = (value for item in level for value in (item.values() if isinstance(item, dict) else item))

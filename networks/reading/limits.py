@@ -20,17 +20,19 @@ NESTING = 32
 XML_NESTING = 256
 """libxml2's own limit."""
 INCLUDED_FILES = 2_000
+"""That one of SUMO's inputs includes. A file counts each time that it is included."""
 
 ROADS = 100_000
 ROADS_AT_NODE = 24
 """Twelve two-way arms. Conflicts are checked for each pair of movements, so the work grows with the fourth power."""
 NAME_CHARACTERS = 200
 PHASES = 64
+"""Of one junction of a NOIR."""
 DEMAND_STREAMS = 200_000
 """Each road of each demand entry has a random generator of its own."""
 VEHICLES = 10_000_000
-DEFAULT_VEH_PER_H = 360.0
-"""The most that an inlet gets in a NOIR that comes without demand."""
+"""That a NOIR's demand is expected to bring."""
 ROUTE_ROADS = 200_000
 """Routes are drawn turn by turn, so one may circle almost for ever."""
 DISTURBANCE_DRAWS = 50_000_000
+"""The disturbance is drawn for each road in each of its steps."""

@@ -33,10 +33,10 @@ T = TypeVar("T", bound=Table)
 
 
 def check_version(data: Mapping[str, Any], newest: int, source: object) -> None:
+    """Refuse a file whose `format_version` is missing, malformed, or newer than `newest`."""
     version = data.get("format_version")
     if version is None:
-        for key in (key for key in data if suggestion(key, ["format_version"])):
-            raise InputError(f"{source}: unknown key '{key}'. Did you mean 'format_version'?")
+        refuse_misspelt_key(data, "format_version", source)
         raise InputError(f"{source}: 'format_version' is missing. Put format_version = {newest} at the top.")
     if type(version) is not int or version < 1:
         raise InputError(
@@ -48,7 +48,15 @@ def check_version(data: Mapping[str, Any], newest: int, source: object) -> None:
         )
 
 
+def refuse_misspelt_key(data: Mapping[str, Any], missing: str, source: object) -> None:
+    """Refuse a file in which some key looks like a slip for the missing one."""
+    for key in data:
+        if suggestion(key, [missing]):
+            raise InputError(f"{source}: unknown key '{key}'. Did you mean '{missing}'?")
+
+
 def validated(model: type[T], data: Mapping[str, Any], source: object) -> T:
+    """The data as the model, or an InputError with every problem in plain words."""
     try:
         return model.model_validate(data)
     except ValidationError as error:
@@ -57,6 +65,7 @@ def validated(model: type[T], data: Mapping[str, Any], source: object) -> T:
 
 
 def _problems(model: type[Table], data: Mapping[str, Any], error: ValidationError) -> Iterator[str]:
+    """One message for each place in the file where Pydantic found something wrong."""
     at: dict[_Place, list[ErrorDetails]] = {}
     for item in error.errors(include_url=False):
         at.setdefault(_place(item, data), []).append(item)
@@ -77,13 +86,16 @@ def _place(item: ErrorDetails, data: Any) -> _Place:
     """The error's location, without the labels that Pydantic adds for alternatives."""
     place: list[str | int] = []
     for part in item["loc"]:
-        if part in (data if isinstance(data, Mapping) else range(len(data)) if isinstance(data, list | tuple) else ()):
+        is_key = isinstance(data, Mapping) and part in data
+        is_index = isinstance(data, list | tuple) and part in range(len(data))
+        if is_key or is_index:
             data = data[part]
             place.append(part)
     return (*place, item["loc"][-1]) if item["type"] == "missing" else tuple(place)
 
 
 def _reason(items: list[ErrorDetails]) -> str:
+    """What a value must be, from the errors of all the alternatives that it was tried against."""
     reasons = dict.fromkeys(_WORDING.get(item["type"], item["msg"]).removeprefix("Value error, ") for item in items)
     words = [word for item in items for word in re.findall("'(.*?)'", item.get("ctx", {}).get("expected", ""))]
     reason = ", or ".join(reasons).replace("Input should be", "it must be").replace(", or it must be", " or")
@@ -91,9 +103,12 @@ def _reason(items: list[ErrorDetails]) -> str:
 
 
 def _key_advice(model: type[Table], place: _Place) -> str:
-    table, key = model, str(place[-1])
+    """What to do about an unknown key: move it, spell it otherwise, or choose among those of its table."""
+    table = model
+    key = str(place[-1])
     for part in place[:-1]:
-        if part in (fields := _keys(table)):
+        fields = _keys(table)
+        if part in fields:
             table = next(_tables(fields[str(part)]), table)
     if table is not model and key in _keys(model):
         return " It belongs at the top of the file, above the first [table]."
@@ -101,10 +116,12 @@ def _key_advice(model: type[Table], place: _Place) -> str:
 
 
 def _keys(table: type[Table]) -> dict[str, Any]:
+    """The table's keys as a file spells them, each with its type."""
     return {field.alias or name: field.annotation for name, field in table.model_fields.items()}
 
 
 def _tables(annotation: Any) -> Iterator[type[Table]]:
+    """The kinds of table within a type, such as `RoadEntry` in `list[RoadEntry] | None`."""
     if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, Table):
         yield annotation
     for argument in get_args(annotation):

@@ -21,4 +21,5 @@ def parse_time(text: str) -> float:
 
 
 def milliseconds(seconds: float) -> int:
+    """A time in SUMO's own unit, in which sums and comparisons are exact."""
     return round(seconds * 1000)

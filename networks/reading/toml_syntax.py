@@ -32,7 +32,7 @@ _HINTS = (
 
 
 def parse_toml(text: str, path: Path) -> dict[str, Any]:
-    """Raises RecursionError where the nesting is too deep to parse."""
+    """The text's tables, with harmless slips mended. Raises RecursionError where the nesting is too deep to parse."""
     if _LONG_KEY.search(text):  # the parser's time grows with the square of a key's parts
         raise RecursionError
     text = text.replace("\r\n", "\n").replace("\r", "\n")
@@ -44,7 +44,8 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
         table = tomllib.loads(mended)
     except ValueError as error:
         raise InputError(f"{path}: not valid TOML: {error}.{_advice(str(error), text)}") from None
-    if comma := next((found for found in _MENDABLE.finditer(text) if found["whole"]), None):
+    comma = next((found for found in _MENDABLE.finditer(text) if found["whole"]), None)
+    if comma:
         warn(f"{path}: '{comma[0]}' was read as '{_mend(comma)}'. TOML has decimal points, and lists in [ ].")
     return table
 
@@ -57,7 +58,9 @@ def _mend(found: re.Match[str]) -> str:
 
 
 def _advice(message: str, text: str) -> str:
+    """The line that the parser's message points at, and a hint if it shows one of the usual slips."""
     place = re.search(r"at line (\d+)", message)
-    line = (text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]).strip()[:200]
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    line = line.strip()[:200]
     hint = next((f" {hint}" for pattern, hint in _HINTS if re.search(pattern, line)), "")
     return f" The line is `{line if line.isprintable() else ascii(line)[1:-1]}`.{hint}"

@@ -34,7 +34,8 @@ def _pieces(path: Path, most_bytes: int) -> Iterator[bytes]:
         raise InputError(f"{path}: there is no such file.{nearby_file(path)}")
     if not path.is_file():
         raise InputError(f"{path}: this is a {'folder' if path.is_dir() else 'device or a pipe'}. Name a file.")
-    size, unpacked = path.stat().st_size, 0
+    size = path.stat().st_size
+    unpacked = 0
     _check_size(path, size, size, most_bytes)
     with path.open("rb") as raw:
         stream = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(_GZIP) else raw
@@ -47,6 +48,7 @@ def _pieces(path: Path, most_bytes: int) -> Iterator[bytes]:
 
 
 def _check_format(path: Path, start: bytes) -> None:
+    """Refuse a file whose first bytes show that it is no text, and say what it is."""
     for mark, kind in _OTHER_FORMATS.items():
         if start.startswith(mark):
             raise InputError(f"{path}: this is {kind}.")

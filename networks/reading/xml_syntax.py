@@ -64,8 +64,9 @@ def parse_stream(source: Iterable[bytes], path: Path, target: object) -> None:
         _fed(parser, source)
     except etree.XMLSyntaxError as error:
         raise _explained(error.msg, path) from None
-    for entry in parser.feed_error_log.filter_types([etree.ErrorTypes.NS_ERR_UNDEFINED_NAMESPACE]):
-        raise _explained(f"{entry.message}, line {entry.line}", path)
+    undefined = parser.feed_error_log.filter_types([etree.ErrorTypes.NS_ERR_UNDEFINED_NAMESPACE])
+    if undefined:
+        raise _explained(f"{undefined[0].message}, line {undefined[0].line}", path)
 
 
 def _parser(**options: object) -> etree.XMLParser:
@@ -75,18 +76,21 @@ def _parser(**options: object) -> etree.XMLParser:
 
 
 def _fed(parser: etree.XMLParser, source: Iterable[bytes]) -> Any:
+    """The parser's result for all the pieces."""
     for piece in source:
         parser.feed(piece)
     return parser.close()
 
 
 def _explained(message: str, path: Path) -> InputError:
+    """libxml2's message as an error for users, with a hint where there is one."""
     message = " ".join(re.sub(r",? (use|try) XML_PARSE_HUGE( option)?", "", message).split())
     hint = next((f" {hint}" for words, hint in _HINTS.items() if words in message), "")
     return InputError(f"{path}: not valid XML: {message}.{hint}")
 
 
 def _encoding(start: bytes, path: Path) -> str:
+    """The encoding in which SUMO would read a file that starts with these bytes."""
     marked = marked_encoding(start)
     found = _DECLARED.match(start[:1000].decode(marked or "ascii", "replace"))
     declared = _codec(found[1], path) if found else None
@@ -102,6 +106,7 @@ def _encoding(start: bytes, path: Path) -> str:
 
 
 def _codec(name: str, path: Path) -> str:
+    """Python's name for a declared encoding."""
     try:
         if name.lower().startswith(("utf-16", "utf-32")) or b"<?xml".decode(name) == "<?xml":
             codec = codecs.lookup(name).name
@@ -113,7 +118,9 @@ def _codec(name: str, path: Path) -> str:
 
 
 def _converted(source: Iterable[bytes], encoding: str, path: Path) -> Iterator[bytes]:
-    decoder, lines = codecs.getincrementaldecoder(encoding)(), 0
+    """The pieces in UTF-8. A byte that is wrong in this encoding is refused, with its line."""
+    decoder = codecs.getincrementaldecoder(encoding)()
+    lines = 0
     for piece in chain(source, [b""]):
         try:
             text = decoder.decode(piece, final=not piece)
@@ -129,6 +136,7 @@ def _converted(source: Iterable[bytes], encoding: str, path: Path) -> Iterator[b
 
 
 def _check_prologue(head: bytes, path: Path, *, is_whole: bool) -> None:
+    """Refuse a file without an element near its start, or with a DOCTYPE that declares something before it."""
     rest = _PROLOGUE.sub(b"", head, count=1)
     if rest.startswith(b"<!DOCTYPE"):
         raise InputError(

@@ -120,9 +120,11 @@ def test_a_grids_demand_is_under_capacity_at_every_size(size):
     source, target = np.transpose([(index[road], index[onward]) for road, onward in noir.turns])
     wave = np.bincount([index[d.road] for d in noir.demand], [d.veh_per_h for d in noir.demand], len(index))
     assert np.count_nonzero(wave) == len(noir.inlets) == 2 * sum(map(int, size.split("x")))
-    flow, shares = np.zeros(len(index)), np.array(list(noir.turns.values()))
+    flow = np.zeros(len(index))
+    shares = np.array(list(noir.turns.values()))
     while wave.sum() > 0.01:
-        flow, wave = flow + wave, np.bincount(target, wave[source] * shares, len(index))
+        flow = flow + wave
+        wave = np.bincount(target, wave[source] * shares, len(index))
     assert 300 < flow.max() < 0.6 * 3 * 1700 * 25 / 120
 
 

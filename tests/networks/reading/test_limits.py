@@ -24,7 +24,8 @@ from noir_sumo.tools import inspect
     ],
 )
 def test_a_file_that_is_too_large(read, name, limit, tmp_path):
-    os.truncate(file := save(tmp_path / name, ""), limit + 1)  # takes no room on the disk
+    file = save(tmp_path / name, "")
+    os.truncate(file, limit + 1)  # takes no room on the disk
     assert f"limit of {limit // limits.MB:,} MB" in refusal(read, file)
     file.unlink()
 

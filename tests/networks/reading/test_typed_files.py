@@ -8,7 +8,7 @@ import unicodedata
 import pytest
 from saved_files import NOIR_FILE, refusal, save
 
-from noir_sumo.networks.describing.noir_file import parse_noir_file
+from noir_sumo.networks.describing.noir_checks import parse_noir_file
 from noir_sumo.networks.reading.files import read_json, read_toml
 from noir_sumo.networks.scenario import open_scenario
 from noir_sumo.tools import inspect, run
@@ -94,7 +94,8 @@ def test_bad_json_is_explained(text, words, tmp_path):
 def test_names_come_back_unchanged_from_a_run(tmp_path):
     text = NOIR_FILE.replace("Südstraße", '長安街 \\"~41\\" 100%')
     names = {road["id"] for road in tomllib.loads(text)["roads"]}
-    file, out = save(tmp_path / "Straßen, alt.toml", text), tmp_path / "Läufe 1"
+    file = save(tmp_path / "Straßen, alt.toml", text)
+    out = tmp_path / "Läufe 1"
     assert {road.id for road in inspect(file).roads} == names
     assert run(file, controller="fixed", out=out).arrived > 0
 
