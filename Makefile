@@ -4,7 +4,7 @@ PYTHON ?= $(shell for python in python3 python3.11 python3.12 python3.13; do \
 BIN := .venv/bin
 SOURCES := networks controller bridge tools
 
-.PHONY: install system demo test check bench
+.PHONY: install system demo test test-lowest check bench
 
 install: .venv/.installed
 
@@ -31,6 +31,14 @@ check: install
 	mkdir -p build/typing/noir_sumo
 	for folder in $(SOURCES); do ln -sfn ../../../$$folder build/typing/noir_sumo/$$folder; done
 	MYPYPATH=build/typing $(BIN)/mypy -p noir_sumo
+	PYTHONPATH=build/typing $(BIN)/lint-imports --no-cache
+
+# The tests, in an environment that has the lowest version of each dependency that pyproject.toml allows.
+test-lowest: install
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[dev]'
+	build/lowest/bin/python -m pytest -n auto
 
 bench: install
 	$(BIN)/python -m noir_sumo.tools.bench $(SCENARIOS)

@@ -27,6 +27,7 @@ def whole_steps(seconds: float, config: SumoConfig) -> float:
 
 
 def latest_end_s(config: SumoConfig) -> float:
+    """The scenario's end. Without one, `GRACE_S` after its last departure is due."""
     if config.end_s is not None:
         return config.end_s
     files = config.inputs.get("route-files", ()) + config.inputs.get("additional-files", ())
@@ -47,7 +48,8 @@ def _flow_end_s(flow: etree._Element, begin_s: float) -> float:
     start_s = parse_time(times["begin"]) if "begin" in times else begin_s
     if "end" in times:
         return parse_time(times["end"])
-    number, period = float(times.get("number", 0)), times.get("period", "")
+    number = float(times.get("number", 0))
+    period = times.get("period", "")
     per_hour = next((value for key, value in times.items() if key.lower().endswith("perhour")), None)
     if number and period:
         return start_s + number * (1 / float(period[4:-1]) if period.startswith("exp(") else parse_time(period))
@@ -57,24 +59,32 @@ def _flow_end_s(flow: etree._Element, begin_s: float) -> float:
 
 
 class Clock:
+    """Moves SUMO on tick by tick, and tells when the run is over."""
+
     def __init__(self, sumo: Sumo, config: SumoConfig, end_s: float, tick_s: float) -> None:
-        self._sumo, self._stops_when_empty = sumo, config.end_s is None
-        self._now_ms, self._end_ms = milliseconds(sumo.api.simulation.getTime()), milliseconds(end_s)
+        self._sumo = sumo
+        self._stops_when_empty = config.end_s is None
+        self._now_ms = milliseconds(sumo.api.simulation.getTime())
+        self._end_ms = milliseconds(end_s)
         self._tick_ms = milliseconds(tick_s)
         self._stride_ms = milliseconds(config.step_length_s) if self._stops_when_empty else self._tick_ms
         self._step = sumo.api.simulationStep
 
     @property
     def time_s(self) -> float:
+        """The time on the scenario's clock."""
         return self._now_ms / 1000
 
     def advance(self) -> None:
+        """Move on by a tick, or until the end if that comes sooner."""
         until_ms = min(self._now_ms + self._tick_ms, self._end_ms)
-        while self._now_ms < until_ms and not self._is_empty():
-            self._now_ms = min(self._now_ms + self._stride_ms, until_ms)
-            self._step(self._now_ms / 1000)
+        with self._sumo.printing:
+            while self._now_ms < until_ms and not self._is_empty():
+                self._now_ms = min(self._now_ms + self._stride_ms, until_ms)
+                self._step(self._now_ms / 1000)
 
     def ending(self) -> str | None:
+        """Why the run is over, or None while it is not."""
         if self._is_empty():
             return EMPTIED
         if self._now_ms >= self._end_ms:

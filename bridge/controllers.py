@@ -2,42 +2,73 @@
 
 import sys
 import traceback
-from array import array
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass
 from importlib import import_module
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from noir_sumo.controller.catalogue import CONTROLLERS, Entry
+from noir_sumo.controller.catalogue import CONTROLLERS, Entry, Idle
 from noir_sumo.controller.numerics.arrays import ints
+from noir_sumo.controller.options import declarations
 from noir_sumo.controller.protocol import Action, Controller, Observation
-from noir_sumo.controller.settings import Settings
+from noir_sumo.controller.settings import OwnOptions, Settings
 from noir_sumo.networks.errors import InputError, RunError, suggestion
 from noir_sumo.networks.network import Network
 
 _USERS_OWN = Entry(None, runs_on_model=True)
 
 
+class CallersLoop(Idle):
+    """Stands for the controller of a `Session` that names none, and whose caller makes the actions."""
+
+
 @dataclass(frozen=True)
 class Choice:
+    """The controller of a run."""
+
     name: str
     entry: Entry
     users_class: type | None = None
     file: Path | None = None
+    """That of a user's class."""
+
+    @property
+    def is_bundled(self) -> bool:
+        """Whether it comes with noir-sumo."""
+        return self.users_class is None
+
+    def load(self) -> Any:
+        """Its class."""
+        return self.users_class or self.entry.load()
+
+    def own_options(self) -> OwnOptions:
+        """What `controller.KEY` may set. Raises InputError if its `Options` cannot be read."""
+        if self.users_class is CallersLoop:
+            return OwnOptions("a session that is given no controller=", {})
+        options = getattr(self.load(), "Options", None)
+        try:
+            return OwnOptions(self.name, declarations(options) if options else {})
+        except InputError as error:
+            if is_dataclass(options):
+                raise InputError(f"The controller {self.name}: {error}") from None
+            return OwnOptions(f"{self.name}, whose Options is no @dataclass,", {})
 
 
 def choose_controller(controller: str | type) -> Choice:
     """A bundled name, `my_file.py:Name`, `package.module:Name`, or a class."""
     if isinstance(controller, str) and controller in CONTROLLERS:
         return Choice(controller, CONTROLLERS[controller])
+    if controller is CallersLoop:
+        return Choice("session", _USERS_OWN, CallersLoop)
     if not isinstance(controller, str):
-        name, found = getattr(controller, "__name__", repr(controller)), controller
+        name = getattr(controller, "__name__", repr(controller))
+        found = controller
     elif ":" in controller:
-        name, found = controller, _load(*controller.rsplit(":", 1))
+        name = controller
+        found = _load(*controller.rsplit(":", 1))
     elif controller.endswith(".py"):
         raise InputError(f"Name the controller's class after its file, as in {controller}:MyController.")
     else:
@@ -85,37 +116,45 @@ def _described(error: BaseException) -> str:
 
 
 class Guarded:
-    """Times a controller, and turns its exceptions and bad actions into errors that name it and the time."""
+    """Turns a controller's exceptions into errors that name it and the time."""
 
     def __init__(self, choice: Choice, network: Network, settings: Settings, *more: object) -> None:
-        self._name, self._network, self._is_trusted = choice.name, network, choice.users_class is None
-        self._phase_counts = ints(len(signal.phases) for signal in network.signals)
-        self.decisions_s = array("f")
+        self._name = choice.name
         try:
-            self.inner: Controller = (choice.users_class or choice.entry.load())(network, settings, *more)
+            self.inner: Controller = choice.load()(network, settings, *more)
         except (Exception, SystemExit) as error:
             raise RunError(f"The controller {self._name} failed at its start: {_described(error)}") from error
 
     def decide(self, observation: Observation) -> Action | None:
-        started = perf_counter()
+        """What the controller asks for."""
         try:
-            action = self.inner.decide(observation)
+            return self.inner.decide(observation)
         except (Exception, SystemExit) as error:
             raise RunError(
                 f"The controller {self._name} failed at {observation.time_s:.10g} s: {_described(error)}"
             ) from error
-        if action is not None:
-            self.decisions_s.append(perf_counter() - started)
-            if not self._is_trusted and (problem := self._problem(action)):
-                raise RunError(
-                    f"The controller {self._name} gave a bad action at {observation.time_s:.10g} s: {problem}"
-                )
-        return action
+
+
+class ActionCheck:
+    """Refuses an action that does not fit the network."""
+
+    def __init__(self, choice: Choice, network: Network) -> None:
+        self._who = (
+            "The session was given" if choice.users_class is CallersLoop else f"The controller {choice.name} gave"
+        )
+        self._network = network
+        self._phase_counts = ints(len(signal.phases) for signal in network.signals)
+
+    def check(self, action: object, time_s: float) -> None:
+        """Raises RunError with what is wrong, if anything is."""
+        if problem := self._problem(action):
+            raise RunError(f"{self._who} a bad action at {time_s:.10g} s: {problem}")
 
     def _problem(self, action: object) -> str | None:
         if not isinstance(action, Action):
             return f"decide returned a {type(action).__name__}, not an Action or None."
-        signals, meters = self._network.signals, self._network.meters
+        signals = self._network.signals
+        meters = self._network.meters
         if action.phases is not None:
             phases = _numbers(action.phases, len(signals), "iu")
             if phases is None:

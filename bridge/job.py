@@ -11,9 +11,10 @@ from noir_sumo.bridge.clock import latest_end_s, whole_steps
 from noir_sumo.bridge.controllers import Choice, choose_controller
 from noir_sumo.bridge.forecasting.learned import Learned, load_calibration
 from noir_sumo.bridge.forecasting.models import MODELS
+from noir_sumo.bridge.sensing.sensors import SENSORS
 from noir_sumo.bridge.sumo.display import display_problems
-from noir_sumo.controller.settings import Settings, parse_settings
-from noir_sumo.networks.errors import InputError, refuse, suggestion
+from noir_sumo.controller.settings import OPTION_PREFIX, OwnOptions, Settings, flattened, parse_settings
+from noir_sumo.networks.errors import InputError, refuse, suggestion, warn
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.scenario import Scenario, open_scenario, realise
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
@@ -71,23 +72,25 @@ class Prepared:
     @property
     def own_model(self) -> bool:
         """Whether the controller plans with one of the models, which then has its name."""
-        return self.choice.users_class is None and self.choice.name in MODELS
+        return self.choice.is_bundled and self.choice.name in MODELS
 
     def earlier_counts(self, model: str) -> Any:
+        """What the calibration holds for this model, or None."""
         return self.calibration and self.calibration.counts_for(model, self.network, self.settings)
 
     def input_files(self) -> list[Path]:
+        """Every file that the run reads."""
         files = [self.scenario.file, self.config.path, self.choice.file, self.job.model, *self.config.indirect_inputs]
         files += [path for paths in self.config.inputs.values() for path in paths]
         return [path for path in dict.fromkeys(path.absolute() for path in files if path) if path.is_file()]
 
     def input_hashes(self) -> dict[str, str]:
+        """The SHA-256 of each input, by its name, or by its path where two have one name."""
         hashes: dict[str, str] = {}
         for path in self.input_files():
+            name = str(path) if path.name in hashes else path.name
             with path.open("rb") as stream:
-                hashes[str(path) if path.name in hashes else path.name] = hashlib.file_digest(
-                    stream, "sha256"
-                ).hexdigest()
+                hashes[name] = hashlib.file_digest(stream, "sha256").hexdigest()
         return hashes
 
 
@@ -107,7 +110,12 @@ def prepare(job: Job, scratch: Path, other_problems: list[str] | None = None) ->
     backend = job.backend or ("traci" if job.gui else "libsumo")
     scenario = attempt(lambda: open_scenario(job.scenario))
     choice = attempt(lambda: choose_controller(job.controller or ("paper" if backend == "model" else "mpc")))
-    settings = attempt(lambda: parse_settings(scenario.settings if scenario else flawed_files_settings, job.settings))
+    own = attempt(choice.own_options) if choice else None
+    files_settings = scenario.settings if scenario else flawed_files_settings
+    settings = attempt(lambda: parse_settings(_for_this_controller(files_settings, own), job.settings, own=own))
+    if settings and settings.sensors not in SENSORS:
+        hint = suggestion(settings.sensors, SENSORS)
+        problems.append(f"The setting sensors is '{settings.sensors}', but must be one of {', '.join(SENSORS)}.{hint}")
     problems += [*_problems(job, backend, scenario, choice), *_gui_problems(job)]
     arguments = job.sumo_options + (() if job.end_s is None else ("--end", f"{job.end_s:.15g}"))
     is_auto = settings is not None and settings.meters == "auto"
@@ -136,12 +144,27 @@ def prepare(job: Job, scratch: Path, other_problems: list[str] | None = None) ->
         scenario=scenario,
         choice=choice,
         backend=backend,
-        settings=replace(settings, tick_s=tick_s, order="cyclic" if choice.name == "paper" else settings.order),
+        settings=replace(settings, tick_s=tick_s, order="cyclic" if choice.entry.holds_whole_steps else settings.order),
         config=built.config,
         network=built.network,
         end_s=end_s,
         calibration=calibration,
     )
+
+
+def as_path(name: str | Path | None) -> Path | None:
+    """A file's name as the Python calls take it, for a `Job`."""
+    return None if name is None else Path(name)
+
+
+def _for_this_controller(files_settings: Mapping[str, object], own: OwnOptions | None) -> Mapping[str, object]:
+    """A scenario's file may set options of one controller, and still be run under a baseline that has none."""
+    settings = flattened(files_settings)
+    ignored = [key for key in settings if key.startswith(OPTION_PREFIX)]
+    if own is None or own.declared or not ignored:
+        return settings
+    warn(f"{own.controller} has no options, so the scenario's {', '.join(ignored)} is ignored.")
+    return {key: value for key, value in settings.items() if key not in ignored}
 
 
 def _gui_problems(job: Job) -> Iterator[str]:

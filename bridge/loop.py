@@ -1,22 +1,32 @@
-"""The closed loop, and the two kinds of thing that it drives."""
+"""One tick of the closed loop, and the interface of what it drives."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from time import perf_counter
 from typing import Protocol
 
 from noir_sumo.bridge.sumo.pulse import AwaitingSumo
+from noir_sumo.bridge.truth import Truth
 from noir_sumo.controller.numerics.arrays import Floats
-from noir_sumo.controller.protocol import Action, Controller, Observation
+from noir_sumo.controller.protocol import Action, Observation
 
 
 class Plant(Protocol):
-    commanded: Floats
-    """(meters,) Vehicles that each meter has been told to release since the start."""
-    released: Floats
-    """(meters,) Vehicles that have passed each."""
+    """The traffic, with its signals and meters."""
 
-    def observe(self) -> Observation: ...
+    @property
+    def releases(self) -> Floats:
+        """(meters,) What each was last told, in vehicles a step; infinite for an open one."""
 
-    def apply(self, action: Action | None) -> None: ...
+    @property
+    def safety_overrides(self) -> int | None:
+        """Phases begun so far because someone had waited too long; None where there is no safety layer."""
+
+    def look(self) -> tuple[Truth, Observation]:
+        """What is so at this tick, and what a controller may know of it. Call it once for each tick."""
+
+    def apply(self, action: Action | None) -> None:
+        """Carry out a request, or let the last one stand."""
 
     def advance(self) -> None:
         """Move on by one tick."""
@@ -25,22 +35,66 @@ class Plant(Protocol):
         """Why the run is over, or None while it is not."""
 
 
-class Watcher(Protocol):
-    def watch(self, observation: Observation) -> None:
-        """Called at every tick before the controller is, and once more at the end."""
+@dataclass(frozen=True)
+class Watchers:
+    """Called at every tick before the controller is, and once more at the end. None of them gets both kinds."""
+
+    of_observations: list[Callable[[Observation], None]] = field(default_factory=list)
+    """The models that forecast. They are called first."""
+    of_truth: list[Callable[[Truth], None]] = field(default_factory=list)
+    """The records, and the window."""
 
 
-def closed_loop(plant: Plant, controller: Controller, watchers: Sequence[Watcher]) -> str:
-    """Run to the end, and return why it ended."""
-    awaiting_sumo = AwaitingSumo()
-    while True:
-        with awaiting_sumo:
-            observation, ending = plant.observe(), plant.ending()
-        for watcher in watchers:
-            watcher.watch(observation)
-        if ending:
-            return ending
-        action = controller.decide(observation)
-        with awaiting_sumo:
-            plant.apply(action)
-            plant.advance()
+@dataclass
+class TimeSpent:
+    """Seconds that each part of the loop has taken, for the benchmark."""
+
+    sensing: float = 0.0
+    watching: float = 0.0
+    deciding: float = 0.0
+    applying: float = 0.0
+    simulating: float = 0.0
+
+
+class Loop:
+    """Stands at one tick, which the watchers have seen, until it is given an action."""
+
+    observation: Observation
+    ending: str | None
+    """Why the run is over, or None while it is not."""
+
+    def __init__(self, plant: Plant, watchers: Watchers) -> None:
+        self._plant = plant
+        self._watchers = watchers
+        self._awaiting_sumo = AwaitingSumo()
+        self.spent = TimeSpent()
+        with self._awaiting_sumo:
+            truth = self._look()
+        self._show(truth)
+
+    def step(self, action: Action | None) -> None:
+        """Apply the action, and move on to the next tick."""
+        with self._awaiting_sumo:
+            started = perf_counter()
+            self._plant.apply(action)
+            applied = perf_counter()
+            self._plant.advance()
+            self.spent.applying += applied - started
+            self.spent.simulating += perf_counter() - applied
+            truth = self._look()
+        self._show(truth)
+
+    def _look(self) -> Truth:
+        started = perf_counter()
+        truth, self.observation = self._plant.look()
+        self.ending = self._plant.ending()
+        self.spent.sensing += perf_counter() - started
+        return truth
+
+    def _show(self, truth: Truth) -> None:
+        started = perf_counter()
+        for observe in self._watchers.of_observations:
+            observe(self.observation)
+        for record in self._watchers.of_truth:
+            record(truth)
+        self.spent.watching += perf_counter() - started

@@ -4,38 +4,45 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-from noir_sumo.controller.protocol import Action, Observation
-
 
 @dataclass(frozen=True)
 class Entry:
+    """Where a controller's class is, and what the bridge must know of it."""
+
     module: str | None
-    """Where its class is, by the name below; None if it decides nothing."""
+    """Under `noir_sumo.controller`; None if it decides nothing."""
     class_name: str = ""
     sumo_programs: str | None = None
     """The kind of program that SUMO runs the signals with; None if the controller drives them."""
     runs_on_model: bool = False
+    """Whether it can decide in whole steps, as the model back end needs."""
+    holds_whole_steps: bool = False
+    """Whether it keeps to the paper's cycle, in which a phase may last T_L steps."""
 
     def load(self) -> Any:
-        return Idle if self.module is None else getattr(import_module(self.module), self.class_name)
+        """Its class."""
+        if self.module is None:
+            return Idle
+        return getattr(import_module(f"noir_sumo.controller.{self.module}"), self.class_name)
 
 
 CONTROLLERS = {
-    "mpc": Entry("noir_sumo.controller.mpc.mpc", "Mpc"),
-    "paper": Entry("noir_sumo.controller.paper.paper", "Paper", runs_on_model=True),
+    "mpc": Entry("mpc.mpc", "Mpc"),
+    "paper": Entry("paper.paper", "Paper", runs_on_model=True, holds_whole_steps=True),
     "fixed": Entry(None, sumo_programs="own", runs_on_model=True),
     "actuated": Entry(None, sumo_programs="actuated"),
     "delay-based": Entry(None, sumo_programs="delay_based"),
-    "max-pressure": Entry("noir_sumo.controller.baselines.max_pressure", "MaxPressure"),
-    "alinea": Entry("noir_sumo.controller.baselines.alinea", "Alinea", sumo_programs="own"),
+    "max-pressure": Entry("baselines.max_pressure", "MaxPressure"),
+    "alinea": Entry("baselines.alinea", "Alinea", sumo_programs="own"),
 }
+"""By the name that `--controller` takes."""
 
 
 class Idle:
-    """Leaves the signals to their programs."""
+    """Asks for nothing."""
 
     def __init__(self, *_: object) -> None:
         pass
 
-    def decide(self, observation: Observation) -> Action | None:
-        return None
+    def decide(self, observation: object) -> None:
+        """Let the last request stand."""

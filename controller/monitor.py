@@ -36,7 +36,9 @@ class Monitor:
 
     def __init__(self, network: Network, settings: Settings, *, cyclic: bool) -> None:
         """`cyclic` tells whether the signals are bound to their cycles. If not, Φ3 to Φ5 do not apply."""
-        self._network, self._settings, self._limits = network, settings, density_limits(network, settings)
+        self._network = network
+        self._settings = settings
+        self._limits = density_limits(network, settings)
         self._density = _Margins(applies=True)
         self._inflow = _Margins(settings.u0 is not None and settings.meters != "off" and bool(network.meters))
         self._order, self._hold, self._action = (_Margins(cyclic and bool(network.signals)) for _ in range(3))
@@ -55,7 +57,8 @@ class Monitor:
 
         Where fewer than u0 waited at the step's start, anything from those up to u0 will do.
         """
-        u0, total = self._settings.u0 or 0.0, float(released.sum())
+        u0 = self._settings.u0 or 0.0
+        total = float(released.sum())
         miss = max(total - u0, min(u0, self._waiting) - total, 0.0)
         self._inflow.note(time_s, SLACK_PER_METER * len(released) - miss, None)
         self._waiting = float(queues.sum())
@@ -65,7 +68,8 @@ class Monitor:
 
         Φ3's margin is minus the phases skipped. Φ4's is in seconds, and Φ5's is the lesser of the two, in steps.
         """
-        signal, last = self._network.signals[index], self._last_phase.get(index)
+        signal = self._network.signals[index]
+        last = self._last_phase.get(index)
         if phase == last and index in self._shown_since_s:
             return
         self._end_hold(time_s, index)
@@ -73,7 +77,8 @@ class Monitor:
             margin = 0 if last in (None, phase) else -_phases_between(signal, self._last_phase[index], phase)
             self._order.note(time_s, margin, signal.id)
             self._action.note(time_s, margin, signal.id)
-            self._last_phase[index], self._shown_since_s[index] = phase, time_s
+            self._last_phase[index] = phase
+            self._shown_since_s[index] = time_s
 
     def verdicts(self, end_s: float) -> dict[str, Verdict]:
         """`end_s` is the time up to which the phases are known."""
@@ -83,7 +88,8 @@ class Monitor:
         return {f"phi{number}": found.verdict() for number, found in enumerate(margins, 1)}
 
     def _end_hold(self, time_s: float, index: int) -> None:
-        signal, since_s = self._network.signals[index], self._shown_since_s.pop(index, None)
+        signal = self._network.signals[index]
+        since_s = self._shown_since_s.pop(index, None)
         if since_s is not None and len(signal.phases) > 1:
             due_s = since_s + self._settings.max_hold_steps * self._settings.step_s
             self._hold.note(due_s, due_s - time_s, signal.id)
@@ -110,7 +116,8 @@ class _Margins:
         if margin < -_ROUNDING:
             self.first_violation_s = min(self.first_violation_s, time_s)
         if margin < self.worst:
-            self.worst, self.worst_at = margin, place
+            self.worst = margin
+            self.worst_at = place
 
     def verdict(self) -> Verdict:
         if not self.applies or self.worst == inf:

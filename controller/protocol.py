@@ -1,8 +1,8 @@
 """What a controller sees, and what it may ask for."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -92,4 +92,17 @@ class Controller(Protocol):
     """A class that is called with `(network, settings)` once, and then asked at every tick."""
 
     def decide(self, observation: Observation) -> Action | None:
-        """The new request, or None to let the last one stand."""
+        """The new request, or None to let the last one stand.
+
+        Args:
+            observation: What the sensors and the signals report at this tick.
+        """
+
+
+@runtime_checkable
+class Reporter(Protocol):
+    """A bundled controller that has something to tell the reader of its results."""
+
+    @property
+    def events(self) -> Mapping[str, list[float]]:
+        """For each kind of event, the times at which it happened."""

@@ -29,6 +29,8 @@ class Settings:
     """The longest that anyone waits for green."""
     meters: str = option("on", choices=("on", "auto", "off"))
     """Whether the scenario's meters work, more are added, or all stand open."""
+    sensors: str = option("ideal")
+    """What control is told of the traffic."""
     u0: float | None = option(None, low=0, high=1e6)
     """Φ2: vehicles that all meters together release in a step."""
     rho_max: float | None = option(None, low=1, high=1e6)

@@ -1,39 +1,18 @@
-"""Imports run one way: networks, controller, bridge, tools."""
+"""What is loaded, and when. import-linter holds the direction of imports: see `make check`."""
 
-import ast
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
-import pytest
-
 ROOT = Path(__file__).parents[1]
-TRACI = ("traci", "libsumo", "libtraci")
-SUMO = (*TRACI, "sumo", "sumolib")
-FILES = ("lxml", "xml", "csv", "json", "tomllib", "pathlib", "shutil", "subprocess")
-FORBIDDEN = {
-    "networks": ("noir_sumo.controller", "noir_sumo.bridge", "noir_sumo.tools", *TRACI),
-    "controller": ("noir_sumo.bridge", "noir_sumo.tools", *SUMO, *FILES),
-    "bridge": ("noir_sumo.tools",),
-    "tools": TRACI,
-}
+SUMO = ("traci", "libsumo", "libtraci", "sumo", "sumolib")
 
 
-def imported(path):
-    """Every name that a file imports, inside functions too."""
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            assert node.level == 0, f"{path} has a relative import"
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-
-
-@pytest.mark.parametrize("folder", FORBIDDEN)
-def test_a_folder_imports_nothing_above_it(folder):
-    found = [(path.name, name) for path in (ROOT / folder).rglob("*.py") for name in imported(path)]
-    forbidden = tuple(f"{name}." for name in FORBIDDEN[folder])
-    assert found and [(file, name) for file, name in found if f"{name}.".startswith(forbidden)] == []
+def test_every_package_is_installed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
+    found = {path.parent for top in listed["package-dir"].values() for path in (ROOT / top).rglob("*.py")}
+    assert sorted(listed["packages"]) == sorted(".".join(["noir_sumo", *p.relative_to(ROOT).parts]) for p in found)
 
 
 def test_the_controllers_load_nothing_of_sumo_by_any_path():

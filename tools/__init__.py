@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from noir_sumo.bridge.results.summary import Summary, read_summary
+    from noir_sumo.bridge.session import Session
     from noir_sumo.tools.api.batch import BatchResult, batch
     from noir_sumo.tools.api.build import build
     from noir_sumo.tools.api.calibrate import calibrate
+    from noir_sumo.tools.api.check_controller import check_controller
     from noir_sumo.tools.api.demo import Demo, demo
     from noir_sumo.tools.api.doctor import Finding, doctor
     from noir_sumo.tools.api.inspect import inspect
@@ -20,11 +22,13 @@ __all__ = [
     "BatchResult",
     "Demo",
     "Finding",
+    "Session",
     "Summary",
     "Validation",
     "batch",
     "build",
     "calibrate",
+    "check_controller",
     "demo",
     "doctor",
     "inspect",
@@ -39,11 +43,13 @@ _MODULES = {
     "BatchResult": "tools.api.batch",
     "Demo": "tools.api.demo",
     "Finding": "tools.api.doctor",
+    "Session": "bridge.session",
     "Summary": "bridge.results.summary",
     "Validation": "tools.validation.scoring",
     "batch": "tools.api.batch",
     "build": "tools.api.build",
     "calibrate": "tools.api.calibrate",
+    "check_controller": "tools.api.check_controller",
     "demo": "tools.api.demo",
     "doctor": "tools.api.doctor",
     "inspect": "tools.api.inspect",

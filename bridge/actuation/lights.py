@@ -13,7 +13,8 @@ class Lights:
     """Signals are numbered as in the network, and meters after them."""
 
     def __init__(self, sumo: Sumo, network: Network) -> None:
-        self._lights, self._set_phase = sumo.api.trafficlight, sumo.call("trafficlight", "setPhase")
+        self._lights = sumo.api.trafficlight
+        self._set_phase = sumo.call("trafficlight", "setPhase")
         self._get = sumo.call("trafficlight", "getRedYellowGreenState")
         self._ids = [signal.sumo_id for signal in network.signals] + [meter.sumo_id for meter in network.meters]
         sizes = [len(signal.timings) for signal in network.signals] + [len(m.open_state) for m in network.meters]
@@ -44,7 +45,8 @@ class Lights:
 
         Under a program of one state, SUMO would discard a vehicle that starts too fast to stop at a red light.
         """
-        lights, steps = self._lights, self._steps[index]
+        lights = self._lights
+        steps = self._steps[index]
         if not self._states[index]:
             lights.setRedYellowGreenState(self._ids[index], state)  # also ends time-of-day switching
         step = steps.setdefault(state, len(steps))

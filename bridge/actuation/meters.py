@@ -14,7 +14,8 @@ class MeterLights:
 
     def __init__(self, meter: Meter, network: Network, tick_s: float) -> None:
         self._open_state = meter.open_state
-        self._yellow_ticks, self._green_ticks = ceil(meter.yellow_s / tick_s - 1e-9), ceil(1 / tick_s - 1e-9)
+        self._yellow_ticks = ceil(meter.yellow_s / tick_s - 1e-9)
+        self._green_ticks = ceil(1 / tick_s - 1e-9)
         lane_at = {network.links[link].position: network.links[link].from_lane for link in meter.links}
         lanes = sorted({network.links[link].from_lane for link in meter.links})
         self._lanes = lanes if len(lane_at) == len(meter.links) else lanes[:1]  # lanes that share a light go together
@@ -51,7 +52,8 @@ class MeterLights:
         )
 
     def _next_colour(self, light: int, may_go: bool) -> str:
-        colour, age = self._colours[light], self._ages[light]
+        colour = self._colours[light]
+        age = self._ages[light]
         if colour == "G":
             return "G" if may_go or age < self._green_ticks else "y"
         if colour == "y":

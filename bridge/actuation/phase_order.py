@@ -11,7 +11,9 @@ class Routes:
     """How one signal may move between its phases, and how long that takes."""
 
     def __init__(self, signal: Signal, tick_s: float, cyclic: bool) -> None:
-        self.signal, self.tick_s, self.cyclic = signal, tick_s, cyclic
+        self.signal = signal
+        self.tick_s = tick_s
+        self.cyclic = cyclic
         timings = signal.timings
         slowest_s = max(max(t.clearance_s, t.red_amber_s) for t in timings) + max(t.green_s for t in timings)
         self.longest_ticks = (len(signal.phases) + 1) * (slowest_s / tick_s + 2)
@@ -36,10 +38,13 @@ class Routes:
 
     def plan(self, current: int, target: int, ticks_left: Mapping[int, float]) -> list[int] | None:
         """The phases that serve all who wait, from a move to `target` or a tick's hold on. None if that is too late."""
-        waiting, elapsed, plan = self._unserved(ticks_left, current), 0, []
+        waiting = self._unserved(ticks_left, current)
+        elapsed = 0
+        plan = []
         while waiting:
             if target == current:
-                shows, elapsed = elapsed, elapsed + 1
+                shows = elapsed
+                elapsed = elapsed + 1
             else:
                 changes = [
                     between(source, state, self.signal.timings, self.tick_s)
@@ -51,7 +56,8 @@ class Routes:
             if shows > min(waiting.values()):
                 return None
             plan.append(target)
-            current, waiting = target, self._unserved(waiting, target)
+            current = target
+            waiting = self._unserved(waiting, target)
             target = self.most_urgent(current, waiting)
         return plan or [target]
 

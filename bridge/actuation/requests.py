@@ -11,7 +11,8 @@ from noir_sumo.networks.network import Network
 
 class Requests:
     def __init__(self, network: Network, settings: Settings, phases: Ints) -> None:
-        self._settings, self._capacity = settings, meter_capacity(network, settings.step_s)
+        self._settings = settings
+        self._capacity = meter_capacity(network, settings.step_s)
         self.phases = phases.copy()
         self.releases: Floats = np.full(len(network.meters), np.inf)
         """Vehicles in a step; infinite for an open meter."""

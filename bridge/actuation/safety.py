@@ -6,14 +6,10 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from noir_sumo.bridge.actuation.phase_order import Routes
+from noir_sumo.bridge.sensing.waiting import Calls, Waits
 from noir_sumo.controller.numerics.arrays import Bools, Floats, Ints
 from noir_sumo.networks.network import Phase, Signal
 from noir_sumo.networks.signals.transitions import between
-
-Waits = Mapping[int, Mapping[int, float]]
-"""For some signals, the seconds that someone has waited at each position."""
-Calls = Mapping[int, Collection[int]]
-"""For some signals, the positions at which a pedestrian waits."""
 
 
 class SafetyLayer:
@@ -21,13 +17,17 @@ class SafetyLayer:
         self, signals: Sequence[Signal], shown: Sequence[str | None], *, tick_s: float, cyclic: bool, max_wait_s: Floats
     ) -> None:
         """`shown` is each signal's state now, or None where nobody has seen it yet."""
-        self.signals, self.tick_s, self.cyclic, self.max_wait_s = signals, tick_s, cyclic, max_wait_s
+        self.signals = signals
+        self.tick_s = tick_s
+        self.cyclic = cyclic
+        self.max_wait_s = max_wait_s
         self.phases = np.zeros(len(signals), np.int64)
         """The phase that each signal shows, or is changing to."""
         self.overrides = 0
         """How often a phase was begun because someone had waited too long."""
         self._tick = 0
-        self._shows_at, self._free_at = np.zeros(len(signals), np.int64), np.zeros(len(signals), np.int64)
+        self._shows_at = np.zeros(len(signals), np.int64)
+        self._free_at = np.zeros(len(signals), np.int64)
         self._schedule: dict[int, list[tuple[int, str]]] = defaultdict(list)
         self._routes = [Routes(signal, tick_s, cyclic) for signal in signals]
         self.alert_s = max_wait_s - [routes.longest_ticks * tick_s for routes in self._routes]
@@ -50,17 +50,20 @@ class SafetyLayer:
 
     def step(self, wanted: Ints, waits: Waits, calls: Calls | None = None) -> list[tuple[int, str]]:
         """Move on by a tick, and return the signals whose state changes for it, each with the new state."""
-        free, calls = self.can_change, calls or {}
+        free = self.can_change
+        calls = calls or {}
         asking = (wanted != self.phases).nonzero()[0].tolist()
         for index in sorted(index for index in {*asking, *waits, *calls} if free[index]):
-            routes, current = self._routes[index], int(self.phases[index])
+            routes = self._routes[index]
+            current = int(self.phases[index])
             ticks_left = {at: (self.max_wait_s[index] - s) / self.tick_s for at, s in waits.get(index, {}).items()}
             called = {*calls.get(index, ()), *ticks_left}
             if self._lets_walk(index, called, ticks_left):
                 continue
             target = routes.first_move(current, int(wanted[index]))
             if ticks_left:
-                asked, target = target, routes.in_time(current, target, ticks_left)
+                asked = target
+                target = routes.in_time(current, target, ticks_left)
                 self.overrides += target not in (asked, current)
             if target != current:
                 self._change(index, target, self._state_for(self.signals[index].phases[target], called))
@@ -74,7 +77,8 @@ class SafetyLayer:
 
     def _lets_walk(self, index: int, called: Collection[int], ticks_left: Mapping[int, float]) -> bool:
         """Give green to the present phase's crossings if someone now wants one, unless others cannot wait for that."""
-        signal, current = self.signals[index], int(self.phases[index])
+        signal = self.signals[index]
+        current = int(self.phases[index])
         phase = signal.phases[current]
         if self._states[index] == phase.state or self._state_for(phase, called) != phase.state:
             return False
@@ -92,5 +96,7 @@ class SafetyLayer:
                 self._schedule[tick].append((index, after))
         shows_at = self._tick + len(states) - 1
         if target != self.phases[index] or not self._tick:
-            self.phases[index], self._shows_at[index] = target, shows_at
-        self._states[index], self._free_at[index] = state, shows_at + change.hold
+            self.phases[index] = target
+            self._shows_at[index] = shows_at
+        self._states[index] = state
+        self._free_at[index] = shows_at + change.hold

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noir_sumo.bridge.forecasting.models import Applied, Forecast, Model
-from noir_sumo.bridge.results.recorder import Steps
-from noir_sumo.controller.numerics.arrays import Floats, Letters, ints, sum_by
+from noir_sumo.bridge.forecasting.models import Applied, FrozenModel, Model
+from noir_sumo.bridge.steps import Steps
+from noir_sumo.controller.numerics.arrays import Floats, Letters
 from noir_sumo.controller.protocol import Observation
-from noir_sumo.networks.network import Network
 
 _DISPERSION = 1.7
 """The variance of a road's count about its prediction, over its mean. It is above 1 as vehicles come in platoons."""
@@ -18,7 +17,7 @@ _DISPERSION = 1.7
 
 @dataclass(frozen=True)
 class Prediction:
-    """Each array is (roads,)."""
+    """What one model foresaw at `time_s` for `horizon_s` later. Each array is (roads,)."""
 
     model: str
     time_s: float
@@ -38,7 +37,6 @@ class Forecaster:
 
     def __init__(
         self,
-        network: Network,
         models: Mapping[str, Model],
         step_s: float,
         horizons: Sequence[int],
@@ -48,23 +46,19 @@ class Forecaster:
         gives_median: bool,
     ) -> None:
         """`horizons` are in steps. `releases` gives what each meter was told to release in the last tick."""
-        self._models, self._steps, self._horizons = models, Steps(step_s), horizons
-        self._releases, self._on_prediction, self._gives_median = releases, on_prediction, gives_median
-        self._link_roads = ints(network.lanes[link.from_lane].road for link in network.links)
+        self._models = models
+        self._steps = Steps(step_s)
+        self._horizons = horizons
+        self._releases = releases
+        self._on_prediction = on_prediction
+        self._gives_median = gives_median
         self._ticks: list[tuple[Letters, Floats]] = []
-        self._crossings, self._ended = np.zeros(len(network.links)), np.zeros(len(network.roads))
-        self._waiting: deque[tuple[float, dict[str, Forecast], list[Applied]]] = deque()
-        self.outflow: Floats | None = None
-        """(roads,) The vehicles that really left each road, if a step has just ended."""
+        self._waiting: deque[tuple[float, dict[str, FrozenModel], list[Applied]]] = deque()
 
     def watch(self, observation: Observation) -> None:
-        for model in self._models.values():
-            model.update(observation)
-        self.outflow = None
+        """Take in one tick, which the models have already seen."""
         if self._steps.begun:
             self._ticks.append((observation.lights.copy(), self._releases()))
-            self._crossings += observation.crossings
-            self._ended += observation.ended
         if self._steps.begins_one(observation.time_s):
             if self._ticks:
                 self._end_step()
@@ -77,17 +71,17 @@ class Forecaster:
             self._predict(*self._waiting.popleft())
 
     def _end_step(self) -> None:
-        roads = len(self._ended)
-        self.outflow = sum_by(self._link_roads, self._crossings, roads)[:roads] + self._ended
         applied = Applied(*map(np.array, zip(*self._ticks, strict=True)))
-        self._ticks, self._crossings, self._ended = [], np.zeros(len(self._crossings)), np.zeros(roads)
+        self._ticks = []
         for _, _, steps in self._waiting:
             steps.append(applied)
         if len(self._waiting[0][2]) == max(self._horizons):
             self._predict(*self._waiting.popleft())
 
-    def _predict(self, time_s: float, frozen: Mapping[str, Forecast], steps: list[Applied]) -> None:
-        for name, forecast in frozen.items() if steps else ():
+    def _predict(self, time_s: float, frozen: Mapping[str, FrozenModel], steps: list[Applied]) -> None:
+        if not steps:
+            return
+        for name, forecast in frozen.items():
             density, outflow = forecast(steps)
             density = median_count(density) if self._gives_median else density
             for h in (h for h in self._horizons if h <= len(steps)):

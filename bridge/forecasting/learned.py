@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from noir_sumo.bridge.forecasting.models import MODELS, Counts, by_name
+from noir_sumo.bridge.forecasting.models import MODELS, NamedCounts, by_name
 from noir_sumo.controller.settings import Settings
 from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.network import Network
@@ -47,7 +47,7 @@ class Learned:
     scenario: str
     network: Identity
     step_s: float
-    counts: Mapping[str, Counts]
+    counts: Mapping[str, NamedCounts]
     """For each model that has any."""
 
     def counts_for(self, name: str, network: Network, settings: Settings) -> Any:

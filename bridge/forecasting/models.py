@@ -2,17 +2,18 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from noir_sumo.controller.numerics.arrays import Floats, Letters, ints, sum_by
+from noir_sumo.controller.meter_counter import MeterCounter
+from noir_sumo.controller.numerics.arrays import Floats, Letters, sum_by
 from noir_sumo.controller.protocol import Observation
 from noir_sumo.controller.releases import meter_capacity
 from noir_sumo.controller.settings import Settings
 from noir_sumo.networks.network import Network
 
-Counts = Mapping[str, Floats]
+NamedCounts = Mapping[str, Floats]
 """What a model's estimates rest on, by name. Counts from several runs add up."""
 
 
@@ -26,18 +27,26 @@ class Applied:
     """(ticks, meters) Vehicles that each meter was told to release in each tick; infinite where it stood open."""
 
 
-Forecast = Callable[[Sequence[Applied]], tuple[Floats, Floats]]
+FrozenModel = Callable[[Sequence[Applied]], tuple[Floats, Floats]]
 """Gives ρ at the end of each step, and the vehicles that leave each road in it. Both are (steps, roads)."""
 
 
-class Model(Protocol):
+@runtime_checkable
+class Learner(Protocol):
+    """A model, or a controller that plans with one."""
+
     @property
     def counts(self) -> Any:
-        """Its own dataclass of them, those of earlier runs included."""
+        """What its estimates rest on, as its own dataclass. Those of earlier runs are included."""
 
-    def update(self, observation: Observation) -> None: ...
 
-    def freeze(self) -> Forecast:
+class Model(Learner, Protocol):
+    """A model as validation, calibration and the window use it."""
+
+    def update(self, observation: Observation) -> None:
+        """Take in one tick."""
+
+    def freeze(self) -> FrozenModel:
         """A forecast from now, which nothing that is observed later can change."""
 
     def estimates(self) -> dict[str, Any]:
@@ -45,24 +54,23 @@ class Model(Protocol):
 
 
 def by_name(counts: Any) -> dict[str, Floats]:
+    """A model's dataclass of counts, as its file holds them."""
     return {item.name: np.array(getattr(counts, item.name), np.float64) for item in fields(counts)}
 
 
-def counts_of(controller: Any, name: str) -> Any:
-    """The counts of a running controller that has the model of this name."""
-    return (controller.estimator if name == "paper" else controller.model).counts
-
-
 class PaperModel:
+    """The paper's Markov chain on whole roads, as a `Model`."""
+
     def __init__(self, network: Network, settings: Settings, counts: Any = None) -> None:
         from noir_sumo.controller.markov.markov import Movements
         from noir_sumo.controller.markov.road_estimator import RoadEstimator
 
-        self._network, self._capacity = network, meter_capacity(network, settings.step_s)
+        self._network = network
+        self._capacity = meter_capacity(network, settings.step_s)
         self._estimator = RoadEstimator(Movements(network), settings, counts)
-        self._meter_links = ints(link for meter in network.meters for link in meter.links)
-        self._link_meters = ints(k for k, meter in enumerate(network.meters) for _ in meter.links)
-        self._passed, self._steps = np.zeros(len(self._meter_links)), -1
+        self._meter_counter = MeterCounter(network)
+        self._passed = np.zeros(len(network.links))
+        self._steps = -1
 
     @property
     def counts(self) -> Any:
@@ -70,19 +78,21 @@ class PaperModel:
 
     def update(self, observation: Observation) -> None:
         self._steps += self._estimator.update(observation)
-        self._passed += observation.crossings[self._meter_links]
+        self._passed += observation.passed
         self._density = observation.density
 
-    def freeze(self) -> Forecast:
+    def freeze(self) -> FrozenModel:
         """The paper knows no open meter. One is taken to pass its mean so far."""
         from noir_sumo.controller.markov.markov import OPENNESS
 
-        model, start = self._estimator.model(), self._density.copy()
+        model = self._estimator.model()
+        start = self._density.copy()
         movements = model.movements
-        when_open = sum_by(self._link_meters, self._passed, len(self._capacity)) / max(self._steps, 1)
+        when_open = self._meter_counter.count(self._passed) / max(self._steps, 1)
 
         def forecast(steps: Sequence[Applied]) -> tuple[Floats, Floats]:
-            densities, outflows = [start], []
+            densities = [start]
+            outflows = []
             for step in steps:
                 green = movements.green_of_links(OPENNESS[step.lights].mean(axis=0))
                 due = np.minimum(step.releases, self._capacity / len(step.releases))
@@ -95,7 +105,8 @@ class PaperModel:
         return forecast
 
     def estimates(self) -> dict[str, Any]:
-        model, ids = self._estimator.model(), [road.id for road in self._network.roads]
+        model = self._estimator.model()
+        ids = [road.id for road in self._network.roads]
         roads: dict[str, Any] = {
             road: {"p": _rounded(p), "d_veh_per_step": _rounded(d), "q": {}}
             for road, p, d in zip(ids, model.p_green, model.d, strict=True)
@@ -107,10 +118,13 @@ class PaperModel:
 
 
 class RefinedSteps:
+    """The refined model as a `Model`: its ticks are gathered into steps."""
+
     def __init__(self, network: Network, settings: Settings, counts: Any = None) -> None:
         from noir_sumo.controller.refined.refined import RefinedModel
 
-        self._network, self._model = network, RefinedModel(network, settings, counts)
+        self._network = network
+        self._model = RefinedModel(network, settings, counts)
 
     @property
     def counts(self) -> Any:
@@ -119,18 +133,21 @@ class RefinedSteps:
     def update(self, observation: Observation) -> None:
         self._model.update(observation)
 
-    def freeze(self) -> Forecast:
+    def freeze(self) -> FrozenModel:
         snapshot = self._model.snapshot()
 
         def forecast(steps: Sequence[Applied]) -> tuple[Floats, Floats]:
-            lights, releases = np.vstack([step.lights for step in steps]), np.vstack([step.releases for step in steps])
-            ticks, ends = self._model.forecast(snapshot, lights, releases), np.cumsum([len(s.lights) for s in steps])
+            lights = np.vstack([step.lights for step in steps])
+            releases = np.vstack([step.releases for step in steps])
+            ticks = self._model.forecast(snapshot, lights, releases)
+            ends = np.cumsum([len(s.lights) for s in steps])
             return ticks.density[ends - 1], np.add.reduceat(ticks.outflow, [0, *ends[:-1]])
 
         return forecast
 
     def estimates(self) -> dict[str, Any]:
-        found, network = self._model.estimates(), self._network
+        found = self._model.estimates()
+        network = self._network
         lanes: dict[str, Any] = {
             lane.id: {"p": _rounded(p), "saturation_veh_per_h": round(3600 * float(flow)), "q": {}}
             for lane, p, flow in zip(network.lanes, found.p, found.saturation_veh_per_s, strict=True)

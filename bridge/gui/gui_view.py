@@ -11,8 +11,11 @@ from noir_sumo.networks.network import Network
 from noir_sumo.networks.reading.files import add_element, write_xml
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
 
-DENSITY_SCHEME, ERROR_SCHEME = "noir-sumo: density", "noir-sumo: prediction error"
-DENSITY_KEY, ERROR_KEY, LABEL_KEY = "ρ / ρmax", "predicted - observed", "label"
+DENSITY_SCHEME = "noir-sumo: density"
+ERROR_SCHEME = "noir-sumo: prediction error"
+DENSITY_KEY = "ρ / ρmax"
+ERROR_KEY = "predicted - observed"
+LABEL_KEY = "label"
 """Parameters of SUMO's edges and points. The first two are the captions of the legend too."""
 DENSITY_COLOURS = {0.0: "#fde725", 0.25: "#5ec962", 0.5: "#21918c", 0.75: "#3b528b", 1.0: "#440154"}
 """Viridis, darker for fuller, which survives colour blindness and grey print."""
@@ -22,8 +25,10 @@ DELAY_MS = 50
 WINDOW_SIZE = "1280,860"
 
 _VIEW_FILE = "view.xml"
-_BY_PARAMETER, _BY_PARAMETER_NAME = 31, "by param (numerical, streetwise)"
-_TRUE_WIDTH_UP_TO_M, _MOST_WIDENING = 1000.0, 4.0
+_BY_PARAMETER = 31
+_BY_PARAMETER_NAME = "by param (numerical, streetwise)"
+_TRUE_WIDTH_UP_TO_M = 1000.0
+_MOST_WIDENING = 4.0
 """In a larger network the lanes are drawn wider, or they would be too thin to show a colour."""
 _NO_DATA_COLOUR = "#b4b4b4"
 

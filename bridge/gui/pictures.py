@@ -9,8 +9,8 @@ from tempfile import TemporaryDirectory
 from PIL import Image
 
 from noir_sumo.bridge.live import Live
-from noir_sumo.bridge.results.recorder import Steps
-from noir_sumo.controller.protocol import Observation
+from noir_sumo.bridge.steps import Steps
+from noir_sumo.bridge.truth import Truth
 from noir_sumo.networks.errors import RunError
 
 VIEW = "View #0"
@@ -25,31 +25,36 @@ class Camera:
     def __init__(self, live: Live) -> None:
         assert live.sumo is not None
         prepared = live.prepared
-        self._gui, self._job = live.sumo.api.gui, prepared.job
+        self._gui = live.sumo.api.gui
+        self._job = prepared.job
         self._folder = Path(live.stack.enter_context(TemporaryDirectory()))
-        self._steps, self._busiest = Steps(prepared.settings.step_s), -1.0
+        self._steps = Steps(prepared.settings.step_s)
+        self._busiest = -1.0
         length_s = prepared.end_s - prepared.config.begin_s
         self._frames = Steps(max(length_s / MOST_FRAMES, prepared.settings.tick_s))
         for path in filter(None, (self._job.screenshot, self._job.record)):
             path.parent.mkdir(parents=True, exist_ok=True)
         live.stack.push(self._save)
 
-    def watch(self, observation: Observation) -> None:
-        total = float(observation.density.sum())
-        if self._job.screenshot and self._steps.begins_one(observation.time_s) and total >= self._busiest:
+    def watch(self, truth: Truth) -> None:
+        """Ask for a picture of this tick, if one is due."""
+        total = float(truth.density.sum())
+        if self._job.screenshot and self._steps.begins_one(truth.time_s) and total >= self._busiest:
             self._busiest = total
             for older in sorted(self._folder.glob("still-*"))[:-1]:
                 older.unlink()
             self._gui.screenshot(VIEW, str(self._folder / f"still-{self._steps.begun:09}.png"))
-        if self._job.record and self._frames.begins_one(observation.time_s):
+        if self._job.record and self._frames.begins_one(truth.time_s):
             self._gui.screenshot(VIEW, str(self._folder / f"frame-{self._frames.begun:09}.png"))
 
     def _save(self, failure: type[BaseException] | None, *_: object) -> None:
-        stills, frames = list(self._readable("still-*")), list(self._readable("frame-*"))
+        stills = list(self._readable("still-*"))
+        frames = list(self._readable("frame-*"))
         if self._job.screenshot and stills:
             shutil.copyfile(stills[-1], self._job.screenshot)
         if self._job.record and frames:
-            first, rest = _frame(frames[0]), map(_frame, frames[1:])
+            first = _frame(frames[0])
+            rest = map(_frame, frames[1:])
             first.save(self._job.record, "GIF", save_all=True, append_images=rest, duration=FRAME_MS, loop=0)
         for wanted, taken in ((self._job.screenshot, stills), (self._job.record, frames)):
             if wanted and not taken and failure is None:

@@ -8,12 +8,11 @@ from noir_sumo.bridge.forecasting.forecasts import Prediction
 from noir_sumo.bridge.gui.gui_view import DENSITY_KEY, DENSITY_SCHEME, ERROR_KEY, LABEL_KEY
 from noir_sumo.bridge.gui.pictures import VIEW, Camera
 from noir_sumo.bridge.live import Live
-from noir_sumo.bridge.plants.plants import standing_releases
 from noir_sumo.bridge.results.network_file import points
 from noir_sumo.bridge.sumo.pulse import AwaitingSumo
+from noir_sumo.bridge.truth import Truth
 from noir_sumo.controller.monitor import density_limits
 from noir_sumo.controller.numerics.arrays import Floats
-from noir_sumo.controller.protocol import Observation
 
 _MARGIN = 0.07
 """Room around the network, as a share of its size, for the labels."""
@@ -24,12 +23,18 @@ _LABEL_DROP = 0.8
 
 
 class Window:
+    """Colours the roads by their true density and by the error of its prediction, and labels the meters."""
+
     def __init__(self, live: Live) -> None:
         assert live.sumo is not None  # `prepare` refuses the GUI on the model
-        self._api, self._network, settings = live.sumo.api, live.prepared.network, live.prepared.settings
-        self._limits, self._per_hour = density_limits(self._network, settings), 3600 / settings.step_s
-        self._releases, self._camera = standing_releases(live.plant), Camera(live)
-        self._forecaster = live.forecaster(["mpc"], [1], self._keep)
+        self._api = live.sumo.api
+        self._network = live.prepared.network
+        settings = live.prepared.settings
+        self._limits = density_limits(self._network, settings)
+        self._per_hour = 3600 / settings.step_s
+        self._plant = live.plant
+        self._camera = Camera(live)
+        live.forecast(["mpc"], [1], self._keep)
         self._predicted: Floats | None = None
         self._shown = {key: np.full(len(self._limits), np.nan) for key in (DENSITY_KEY, ERROR_KEY)}
         self._labels = [""] * len(self._network.meters)
@@ -37,15 +42,15 @@ class Window:
             self._frame()
             self._paint(ERROR_KEY, np.zeros(len(self._limits)))
 
-    def watch(self, observation: Observation) -> None:
-        self._forecaster.watch(observation)
+    def show(self, truth: Truth) -> None:
+        """Bring the window up to this tick."""
         with AwaitingSumo():
-            self._paint(DENSITY_KEY, observation.density / self._limits)
+            self._paint(DENSITY_KEY, truth.density / self._limits)
             if self._predicted is not None:
-                self._paint(ERROR_KEY, self._predicted - observation.density)
+                self._paint(ERROR_KEY, self._predicted - truth.density)
                 self._predicted = None
-            self._label_meters(observation.meter_queues)
-            self._camera.watch(observation)
+            self._label_meters(truth.meter_queues)
+            self._camera.watch(truth)
 
     def _keep(self, prediction: Prediction) -> None:
         self._predicted = prediction.density
@@ -53,7 +58,8 @@ class Window:
     def _frame(self) -> None:
         self._api.gui.setSchema(VIEW, DENSITY_SCHEME)
         low, high = np.array(self._api.simulation.getNetBoundary())
-        margin, legend = _MARGIN * (high - low).max(), (_LEGEND * (high - low)[0], 0)
+        margin = _MARGIN * (high - low).max()
+        legend = (_LEGEND * (high - low)[0], 0)
         self._api.gui.setBoundary(VIEW, *(low - margin), *(high + margin + legend))
         for number, meter in enumerate(self._network.meters):
             (x, y), *_, (_, light_y) = points(meter.storage)
@@ -67,7 +73,7 @@ class Window:
         self._shown[key] = values
 
     def _label_meters(self, queues: Floats) -> None:
-        for number, (release, queue) in enumerate(zip(self._releases(), queues, strict=True)):
+        for number, (release, queue) in enumerate(zip(self._plant.releases, queues, strict=True)):
             rate = "open" if isinf(release) else f"{release * self._per_hour:.0f} veh/h"
             if (label := f"{rate}\nqueue {queue:.0f}") != self._labels[number]:
                 self._api.poi.setParameter(_label_id(number), LABEL_KEY, label)

@@ -8,12 +8,18 @@ import numpy as np
 from noir_sumo.bridge.clock import Clock, whole_steps
 from noir_sumo.bridge.job import Prepared
 from noir_sumo.bridge.loop import Plant
+from noir_sumo.bridge.plants.watched_plant import WatchedPlant
+from noir_sumo.bridge.sensing.sensors import SENSORS
 from noir_sumo.bridge.sumo.process import Sumo
-from noir_sumo.controller.numerics.arrays import Floats, floats
+from noir_sumo.bridge.sumo.vehicles import Vehicles
+from noir_sumo.controller.numerics.arrays import Floats, Ints, floats
+from noir_sumo.controller.settings import Settings
+from noir_sumo.networks.network import Signal
 from noir_sumo.networks.signals.transitions import transition
 
 
-def model_plant(prepared: Prepared) -> Plant:
+def model_plant(prepared: Prepared, on_phases: Callable[[float, Ints], None]) -> Plant:
+    """The paper's model of the job's NOIR. `on_phases` is told the phases of each step."""
     from noir_sumo.bridge.plants.model_plant import ModelPlant
 
     noir = prepared.scenario.source
@@ -25,6 +31,7 @@ def model_plant(prepared: Prepared) -> Plant:
         seed=prepared.job.seed,
         end_s=prepared.end_s,
         fixed_cycle=prepared.choice.entry.sumo_programs is not None,
+        on_phases=on_phases,
     )
 
 
@@ -36,33 +43,33 @@ def needs_sensors(prepared: Prepared) -> bool:
 
 
 def sumo_plant(prepared: Prepared, sumo: Sumo, *, has_sensors: bool) -> Plant:
-    settings, config = prepared.settings, prepared.config
+    """The running simulation as a plant. One with no sensors loads no kernel."""
+    settings = prepared.settings
+    network = prepared.network
+    clock = Clock(sumo, prepared.config, prepared.end_s, settings.tick_s if has_sensors else settings.step_s)
+    vehicles = Vehicles(sumo, network)
     if not has_sensors:
-        from noir_sumo.bridge.plants.watched_plant import WatchedPlant
-
-        return WatchedPlant(sumo, Clock(sumo, config, prepared.end_s, settings.step_s), prepared.network)
+        return WatchedPlant(network, clock, vehicles)
+    from noir_sumo.bridge.actuation.cabinet import Cabinet
     from noir_sumo.bridge.plants.sumo_plant import SumoPlant
+    from noir_sumo.bridge.sensing.tracker import Tracker
 
     max_wait_s = longest_waits_s(prepared) if prepared.choice.entry.sumo_programs is None else None
-    return SumoPlant(sumo, Clock(sumo, config, prepared.end_s, settings.tick_s), prepared.network, settings, max_wait_s)
+    sensors = SENSORS[settings.sensors](network, settings, prepared.job.seed)
+    return SumoPlant(network, clock, Tracker(vehicles, network), sensors, Cabinet(sumo, network, settings, max_wait_s))
 
 
 def longest_waits_s(prepared: Prepared) -> Floats:
     """(signals,) The setting; or for `paper` one cycle, if that is longer, so that it runs as published."""
     settings = prepared.settings
-    if prepared.choice.name != "paper":
-        return np.full(len(prepared.network.signals), settings.max_wait_s)
-    hold_s = settings.max_hold_steps * settings.step_s
-    return floats(
-        max(settings.max_wait_s, (len(signal.phases) - 1) * hold_s + (changes + 2) * settings.tick_s)
-        for signal in prepared.network.signals
-        for changes in [
-            sum(len(transition(signal, i, p.following[0], settings.tick_s).states) for i, p in enumerate(signal.phases))
-        ]
-    )
+    signals = prepared.network.signals
+    if not prepared.choice.entry.holds_whole_steps:
+        return np.full(len(signals), settings.max_wait_s)
+    return floats(max(settings.max_wait_s, _longest_red_s(signal, settings)) for signal in signals)
 
 
-def standing_releases(plant: Plant) -> Callable[[], Floats]:
-    """What the meters of a plant with sensors were last told, in vehicles a step."""
-    requests = vars(plant)["requests"]
-    return lambda: requests.releases
+def _longest_red_s(signal: Signal, settings: Settings) -> float:
+    """Every other phase is held for T_L steps, and every transition is made."""
+    changes = (transition(signal, i, phase.following[0], settings.tick_s) for i, phase in enumerate(signal.phases))
+    ticks = sum(len(change.states) for change in changes)
+    return (len(signal.phases) - 1) * settings.max_hold_steps * settings.step_s + (ticks + 2) * settings.tick_s

@@ -1,38 +1,21 @@
-"""Roadside sensors: they count vehicles, and tell nothing of who they are or where they are going."""
+"""The kinds of sensor. They are the only way from the truth to control."""
 
-from itertools import repeat
+from collections.abc import Callable
+from typing import Protocol
 
-import numpy as np
-
-from noir_sumo.bridge.sensing.tracking import Counts, empty_counts, track
-from noir_sumo.bridge.sumo.vehicles import Vehicles
-from noir_sumo.controller.numerics.compiled import fixed_types
-from noir_sumo.controller.refined.graph import NEAR_M, Graph, approaches
+from noir_sumo.bridge.sensing.ideal import IdealSensors
+from noir_sumo.bridge.sensing.readings import Readings
+from noir_sumo.bridge.truth import Traffic
+from noir_sumo.controller.settings import Settings
 from noir_sumo.networks.network import Network
 
 
-class Sensors:
-    def __init__(self, vehicles: Vehicles, network: Network, graph: Graph) -> None:
-        self._vehicles, self._graph = vehicles, graph
-        self._near = approaches(network, graph, NEAR_M)
-        self._counts = empty_counts(graph)
-        self.counts = Counts(*(read_only(values) for values in self._counts))
-        """Each `read` renews these in place."""
-        self._track = fixed_types(track)
-        self._index: dict[str, int] = {}
-        self._elements = np.zeros(0, np.int64)
+class Sensors(Protocol):
+    """One kind of sensor, all over the network."""
 
-    def read(self) -> None:
-        ids, places, positions_m, speeds = self._vehicles.read()
-        earlier_index = np.fromiter(map(self._index.get, ids, repeat(-1)), np.int64, len(ids))
-        self._elements = self._track(
-            self._graph, self._near, self._counts, self._elements, earlier_index, places, positions_m, speeds
-        )
-        self._index = dict(zip(ids, range(len(ids)), strict=True))
+    def read(self, traffic: Traffic) -> Readings:
+        """What they report of this tick's traffic."""
 
 
-def read_only(values: np.ndarray) -> np.ndarray:
-    """A view that a controller cannot spoil."""
-    view = values.view()
-    view.flags.writeable = False
-    return view
+SENSORS: dict[str, Callable[[Network, Settings, int], Sensors]] = {"ideal": IdealSensors}
+"""By the value of the setting `sensors`. Each is made from the network, the settings and the run's seed."""

@@ -1,9 +1,8 @@
-"""Turns vehicles' places at two ticks into the counts that roadside sensors would give."""
-
-from typing import NamedTuple
+"""Turns vehicles' places at two ticks into true counts."""
 
 import numpy as np
 
+from noir_sumo.bridge.truth import Census
 from noir_sumo.controller.numerics.arrays import Floats, Ints
 from noir_sumo.controller.numerics.compiled import kernel, lean_kernel
 from noir_sumo.controller.protocol import BEGAN, ENDED, FORWARD, LEFT, RIGHT
@@ -16,36 +15,31 @@ _MOST_LINKS_IN_A_TICK = 6
 _MOST_EDGES_SEARCHED = 200
 
 
-class Counts(NamedTuple):
-    """What `track` fills in. `moves` keeps adding up; the rest hold one tick."""
-
-    counts: Floats
-    halted: Floats
-    speeds: Floats
-    moves: Floats
-    advanced: Floats
-    lane_vehicles: Floats
-    lane_halted: Floats
-    edge_vehicles: Floats
-    began: Floats
-    ended: Floats
-    crossings: Floats
-    near_vehicles: Floats
-    """(lanes,) Vehicles close to the light at each lane's end."""
-    near_halted: Floats
-
-
-def empty_counts(graph: Graph) -> Counts:
-    elements, lanes, edges = len(graph.element_lane), graph.lanes, graph.edges
-    shapes = [elements, elements, elements, (elements, 5), lanes, lanes, lanes, edges, edges, edges, len(graph.link_to)]
-    return Counts(*(np.zeros(shape) for shape in [*shapes, lanes, lanes]))
+def empty_census(graph: Graph) -> Census:
+    """The counts before any vehicle has been seen."""
+    elements = len(graph.element_lane)
+    return Census(
+        counts=np.zeros(elements),
+        halted=np.zeros(elements),
+        speeds=np.zeros(elements),
+        moves=np.zeros((elements, 5)),
+        advanced=np.zeros(graph.lanes),
+        lane_vehicles=np.zeros(graph.lanes),
+        lane_halted=np.zeros(graph.lanes),
+        edge_vehicles=np.zeros(graph.edges),
+        began=np.zeros(graph.edges),
+        ended=np.zeros(graph.edges),
+        passed=np.zeros(len(graph.link_to)),
+        near_vehicles=np.zeros(graph.lanes),
+        near_halted=np.zeros(graph.lanes),
+    )
 
 
 @kernel
 def track(
     graph: Graph,
     near: tuple[Ints, Ints],
-    out: Counts,
+    out: Census,
     earlier: Ints,
     earlier_index: Ints,
     places: Ints,
@@ -67,11 +61,13 @@ def track(
         if place >= lanes:
             element = graph.lane_elements[lanes] + place - lanes
         else:
-            first, pieces = graph.lane_elements[place], graph.lane_elements[place + 1] - graph.lane_elements[place]
+            first = graph.lane_elements[place]
+            pieces = graph.lane_elements[place + 1] - graph.lane_elements[place]
             element = first + min(
                 max(int((1 - positions_m[vehicle] / graph.lane_length_m[place]) * pieces), 0), pieces - 1
             )
-        elements[vehicle], lane = element, graph.element_lane[element]
+        elements[vehicle] = element
+        lane = graph.element_lane[element]
         stands = speeds[vehicle] < HALTED_M_PER_S
         out.counts[element] += 1
         out.halted[element] += stands
@@ -102,17 +98,17 @@ def track(
 
 
 @lean_kernel
-def _clear(out: Counts, earlier: Ints) -> None:
+def _clear(out: Census, earlier: Ints) -> None:
     for element in earlier:
         out.counts[element] = out.halted[element] = out.speeds[element] = 0.0
     for values in (out.advanced, out.lane_vehicles, out.lane_halted, out.near_vehicles, out.near_halted):
         values.fill(0.0)
-    for values in (out.edge_vehicles, out.began, out.ended, out.crossings):
+    for values in (out.edge_vehicles, out.began, out.ended, out.passed):
         values.fill(0.0)
 
 
 @kernel
-def _move(graph: Graph, out: Counts, source: int, target: int) -> bool:
+def _move(graph: Graph, out: Census, source: int, target: int) -> bool:
     """Count one vehicle's way between two elements, over any short roads between. False if there is none."""
     inner = graph.lane_elements[-1]
     last_lane = graph.element_lane[target]
@@ -124,7 +120,7 @@ def _move(graph: Graph, out: Counts, source: int, target: int) -> bool:
             _along(graph, out, source, graph.lane_elements[graph.link_from[link]])
             out.moves[graph.lane_elements[graph.link_from[link]], FORWARD] += 1
             out.advanced[graph.link_from[link]] += 1
-            out.crossings[link] += 1
+            out.passed[link] += 1
             source = inner + link
     if target < inner:
         _along(graph, out, source, target)
@@ -132,9 +128,10 @@ def _move(graph: Graph, out: Counts, source: int, target: int) -> bool:
 
 
 @lean_kernel
-def _along(graph: Graph, out: Counts, source: int, target: int) -> None:
+def _along(graph: Graph, out: Census, source: int, target: int) -> None:
     """Count a way within one road: forward on the lane, and then sideways."""
-    lane, last_lane = graph.element_lane[source], graph.element_lane[target]
+    lane = graph.element_lane[source]
+    last_lane = graph.element_lane[target]
     if source >= graph.lane_elements[-1]:
         out.moves[source, FORWARD] += 1
         source = graph.lane_elements[lane + 1] - 1
@@ -150,25 +147,35 @@ def _along(graph: Graph, out: Counts, source: int, target: int) -> None:
 @kernel
 def _way(graph: Graph, first_lane: int, last_lane: int, last_link: int) -> Ints:
     """The fewest links that lead from one lane's road to another's, each as near as can be to the lanes used."""
-    edges, parents = np.empty(_MOST_EDGES_SEARCHED, np.int64), np.empty(_MOST_EDGES_SEARCHED, np.int64)
-    edges[0], parents[0], size, at = graph.lane_edge[first_lane], -1, 1, 0
+    edges = np.empty(_MOST_EDGES_SEARCHED, np.int64)
+    parents = np.empty(_MOST_EDGES_SEARCHED, np.int64)
+    edges[0] = graph.lane_edge[first_lane]
+    parents[0] = -1
+    size = 1
+    at = 0
     goal = graph.lane_edge[graph.link_from[last_link] if last_link >= 0 else last_lane]
     while at < size and edges[at] != goal:
         lanes = graph.edge_lanes[edges[at]], graph.edge_lanes[edges[at] + 1]
         for link in range(graph.lane_links[lanes[0]], graph.lane_links[lanes[1]]):
             edge = graph.lane_edge[graph.link_to[link]]
             if size < _MOST_EDGES_SEARCHED and edges[size - 1] != edge:
-                edges[size], parents[size], size = edge, at, size + 1
+                edges[size] = edge
+                parents[size] = at
+                size = size + 1
         at += 1
-    links, count = np.empty(_MOST_LINKS_IN_A_TICK, np.int64), 0
+    links = np.empty(_MOST_LINKS_IN_A_TICK, np.int64)
+    count = 0
     if at == size:
         return links[:0]
     if last_link >= 0:
-        links[-1], last_lane, count = last_link, graph.link_from[last_link], 1
+        links[-1] = last_link
+        last_lane = graph.link_from[last_link]
+        count = 1
     while parents[at] >= 0:
         if count == len(links):
             return links[:0]
-        at, count = parents[at], count + 1
+        at = parents[at]
+        count = count + 1
         links[-count] = _nearest_link(graph, edges[at], first_lane, last_lane)
         last_lane = graph.link_from[links[-count]]
     return links[len(links) - count :]
@@ -176,12 +183,14 @@ def _way(graph: Graph, first_lane: int, last_lane: int, last_link: int) -> Ints:
 
 @lean_kernel
 def _nearest_link(graph: Graph, edge: int, first_lane: int, to_lane: int) -> int:
-    best, least = -1, np.inf
+    best = -1
+    least = np.inf
     for link in range(graph.lane_links[graph.edge_lanes[edge]], graph.lane_links[graph.edge_lanes[edge + 1]]):
         if graph.lane_edge[graph.link_to[link]] == graph.lane_edge[to_lane]:
             changes = abs(graph.link_to[link] - to_lane)
             if graph.lane_edge[first_lane] == edge:
                 changes += 2 * abs(graph.link_from[link] - first_lane)
             if changes < least:
-                best, least = link, changes
+                best = link
+                least = changes
     return best

@@ -1,15 +1,20 @@
 """Keeps the time for which someone has been waiting at each light."""
 
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from noir_sumo.bridge.actuation.safety import Calls, Waits
-from noir_sumo.bridge.sensing.tracking import Counts
-from noir_sumo.controller.numerics.arrays import Bools, Floats, Ints, Letters, ints
+from noir_sumo.bridge.sensing.readings import Readings
+from noir_sumo.controller.numerics.arrays import Floats, Ints, Letters, ints
 from noir_sumo.controller.numerics.compiled import fixed_types, lean_kernel
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.signals.phases import GREEN
+
+Waits = Mapping[int, Mapping[int, float]]
+"""For some signals, the seconds that someone has waited at each position."""
+Calls = Mapping[int, Collection[int]]
+"""For some signals, the positions at which a pedestrian waits."""
 
 IS_GREEN = np.zeros(256, np.bool_)
 IS_GREEN[list(GREEN.encode())] = True
@@ -54,17 +59,29 @@ class WaitClocks:
         lanes = ints(link.from_lane for link in network.links)
         roads = ints(lane.road for lane in network.lanes)[lanes]
         self._links = _Links(ints(link for _, link in links), link_lights, lanes, roads)
-        self._time_links, self._longest_s = fixed_types(_time_links), 0.0
+        self._time_links = fixed_types(_time_links)
+        self._longest_s = 0.0
         self._clocks_s = np.zeros(len(self._signals))
         self._crossing_clocks_s = self._clocks_s[len(links) :]
         self.link_waited_s = np.zeros(len(network.links))
         self.crossing_waited_s = np.zeros(len(crossings))
 
-    def update(self, lights: Letters, counts: Counts, backlog: Floats, pedestrians: Bools | None) -> None:
-        """`pedestrians` tells at which crossings someone stands, and is None where there are no crossings."""
-        readings = counts.near_vehicles, counts.near_halted, counts.crossings, counts.edge_vehicles, backlog, lights
-        self._longest_s = self._time_links(self._clocks_s, self.link_waited_s, self._links, *readings, self._tick_s)
-        if pedestrians is not None:
+    def update(self, lights: Letters, readings: Readings) -> None:
+        """Move every clock on by a tick, in which these lights were shown."""
+        self._longest_s = self._time_links(
+            self._clocks_s,
+            self.link_waited_s,
+            self._links,
+            readings.near_vehicles,
+            readings.near_halted,
+            readings.passed,
+            readings.edge_vehicles,
+            readings.backlog,
+            lights,
+            self._tick_s,
+        )
+        if self.crossing_edges:
+            pedestrians = readings.pedestrians
             clocks_s = self._crossing_clocks_s
             waits = pedestrians[self._crossings] > IS_GREEN.take(lights.take(self._crossing_lights))
             clocks_s[:] = (clocks_s + self._tick_s) * waits
@@ -99,7 +116,7 @@ def _time_links(
     links: _Links,
     near: Floats,
     halted: Floats,
-    crossings: Floats,
+    passed: Floats,
     road_vehicles: Floats,
     backlog: Floats,
     lights: Letters,
@@ -108,12 +125,15 @@ def _time_links(
     """Return the longest wait. A queue that creeps keeps its time."""
     longest_s = 0.0
     for clock, link in enumerate(links.timed):
-        lane, road, first = links.lane[link], links.road[link], link
+        lane = links.lane[link]
+        road = links.road[link]
+        first = link
         while first > 0 and links.lane[first - 1] == lane:
             first -= 1
         creeps = near[lane] > 0 and clocks_s[clock] > 0
         while creeps and first < len(links.lane) and links.lane[first] == lane:
-            creeps, first = crossings[first] == 0, first + 1
+            creeps = passed[first] == 0
+            first = first + 1
         is_kept_out = backlog[road] > 0 and road_vehicles[road] == 0  # of an empty road, by the red at its end
         waits = (halted[lane] > 0 or is_kept_out or creeps) and not IS_GREEN[lights[links.light[clock]]]
         clocks_s[clock] = waited_s[link] = clocks_s[clock] + tick_s if waits else 0.0

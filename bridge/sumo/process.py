@@ -7,17 +7,19 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from threading import Lock
 from typing import Any
 
+from noir_sumo.bridge.sumo.native_output import NativeOutput
 from noir_sumo.bridge.sumo.pulse import LOADING_FACTOR, PULSE, AwaitingSumo, hang_reason, hang_s
 from noir_sumo.networks.errors import InputError, NoirSumoError, RunError
 from noir_sumo.networks.sumo.binaries import binary, sumo_variables
 
 LOG_FILE = "sumo.log"
+LIBSUMO_IS_BUSY = "libsumo holds one simulation in a process, and one is running. Use the traci back end."
 _LAST_WORDS_S = 2.0
 """How long a SUMO that has dropped the connection gets to end by itself."""
 _libsumo_in_use = Lock()
@@ -29,9 +31,14 @@ class WindowClosedError(NoirSumoError):
 
 @dataclass(frozen=True)
 class Sumo:
+    """A running simulation."""
+
     api: Any
     """libsumo, or a TraCI connection: they have the same domains and methods."""
     is_local: bool
+    """Whether it runs inside this process."""
+    printing: AbstractContextManager[None]
+    """Enter it around a call in which SUMO may print, to send that to the log."""
 
     def call(self, domain: str, method: str) -> Callable[..., Any]:
         """A method; under libsumo the compiled one itself, without its Python wrapper."""
@@ -46,23 +53,29 @@ def start_sumo(config: Path, backend: str, *, gui: bool = False) -> AbstractCont
     return _in_process(config, log) if backend == "libsumo" else _over_socket(config, log, gui)
 
 
+def libsumo_is_busy() -> bool:
+    """Whether libsumo holds a simulation in this process: one of ours, or the caller's own."""
+    libsumo = sys.modules.get("libsumo")
+    return _libsumo_in_use.locked() or (libsumo is not None and bool(libsumo.simulation.isLoaded()))
+
+
 @contextmanager
 def _in_process(config: Path, log: Path) -> Iterator[Sumo]:
-    if not _libsumo_in_use.acquire(blocking=False):
-        raise RunError("libsumo holds one simulation in a process, and one is running. Use the traci back end.")
+    if libsumo_is_busy() or not _libsumo_in_use.acquire(blocking=False):
+        raise RunError(LIBSUMO_IS_BUSY)
     with ExitStack() as stack:
         stack.callback(_libsumo_in_use.release)
         stack.enter_context(_environment())
         libsumo = _import_libsumo()
         errors = (libsumo.TraCIException, libsumo.FatalTraCIError)
-        stack.enter_context(_native_output_to(log))
-        stack.callback(_close, libsumo, errors)
+        to_log = NativeOutput(log, stack)
+        stack.callback(_close, libsumo, errors, to_log)
         is_loaded = False
         try:
-            with AwaitingSumo(LOADING_FACTOR):
+            with AwaitingSumo(LOADING_FACTOR), to_log:
                 libsumo.start(["sumo", "-c", str(config)])
             is_loaded = True
-            yield Sumo(libsumo, is_local=True)
+            yield Sumo(libsumo, is_local=True, printing=to_log)
         except errors as error:
             raise _refusal(logged_errors(log) or str(error).strip(), is_loaded) from None
 
@@ -87,16 +100,18 @@ def _over_socket(config: Path, log: Path, gui: bool) -> Iterator[Sumo]:
         )
         PULSE.sumo_pid = process.pid
         stack.callback(_end, process)
-        is_loaded, limit_s = False, LOADING_FACTOR * hang_s()
+        is_loaded = False
+        limit_s = LOADING_FACTOR * hang_s()
         try:
             with AwaitingSumo(LOADING_FACTOR):
                 connection = _connect(port, process, limit_s)
                 stack.callback(_disconnect, connection, process)
                 connection._socket.settimeout(None if gui else limit_s)  # a user may pause the window
                 connection.getVersion()
-            is_loaded, limit_s = True, hang_s()
+            is_loaded = True
+            limit_s = hang_s()
             connection._socket.settimeout(None if gui else limit_s)
-            yield Sumo(connection, is_local=False)
+            yield Sumo(connection, is_local=False, printing=nullcontext())
         except errors as error:
             if not isinstance(error, lost):
                 raise _refusal(logged_errors(log) or str(error).strip(), is_loaded) from None
@@ -107,7 +122,8 @@ def _why_lost(process: subprocess.Popen[bytes], log: Path, limit_s: float, *, gu
     """A closed window, a crash, an error and a hang all look the same on the socket."""
     with suppress(subprocess.TimeoutExpired):
         process.wait(limit_s if gui or logged_errors(log) else _LAST_WORDS_S)
-    code, words = process.returncode, logged_errors(log)
+    code = process.returncode
+    words = logged_errors(log)
     if code is None:
         process.kill()
         return RunError(with_logged_errors(hang_reason(limit_s), log.parent))
@@ -157,8 +173,8 @@ def _connect(port: int, process: subprocess.Popen[bytes], limit_s: float) -> Any
     raise ConnectionError(f"it ended with status {process.returncode}")
 
 
-def _close(libsumo: Any, errors: tuple[type[Exception], ...]) -> None:
-    with AwaitingSumo(), suppress(*errors):
+def _close(libsumo: Any, errors: tuple[type[Exception], ...], to_log: NativeOutput) -> None:
+    with AwaitingSumo(), to_log, suppress(*errors):
         libsumo.close()
 
 
@@ -210,26 +226,3 @@ def _environment() -> Iterator[None]:
                 os.environ.pop(name, None)
             else:
                 os.environ[name] = value
-
-
-@contextmanager
-def _native_output_to(log: Path) -> Iterator[None]:
-    """Send what compiled code prints to the log, while Python's own output goes where it went."""
-    with ExitStack() as stack:
-        output = stack.enter_context(log.open("ab"))
-        for descriptor, stream, redirect in ((1, sys.stdout, redirect_stdout), (2, sys.stderr, redirect_stderr)):
-            stream.flush()
-            original = os.dup(descriptor)
-            stack.callback(os.close, original)
-            if _descriptor(stream) == descriptor:
-                copy = open(original, "w", 1, stream.encoding, "replace", closefd=False)  # noqa: SIM115
-                stack.enter_context(redirect(stack.enter_context(copy)))
-            os.dup2(output.fileno(), descriptor)
-            stack.callback(os.dup2, original, descriptor)
-        yield
-
-
-def _descriptor(stream: Any) -> int | None:
-    with suppress(OSError, ValueError, AttributeError):
-        return int(stream.fileno())
-    return None

@@ -24,7 +24,8 @@ INSISTENCE_S = 2.0
 STOP_SIGNALS = tuple(getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name))
 
 _CALLS, _PATIENCE, _SUMO_PID = range(3)
-_NUMBERS_BYTES, _PATH_BYTES = 24, 8192
+_NUMBERS_BYTES = 24
+_PATH_BYTES = 8192
 
 
 def hang_s() -> float:
@@ -76,8 +77,8 @@ class Pulse:
         name = self._memory[_NUMBERS_BYTES:].rstrip(b"\0")
         return Path(os.fsdecode(name)) if name else None
 
-    @folder.setter
-    def folder(self, path: Path | None) -> None:
+    def name_folder(self, path: Path | None) -> None:
+        """Say which run is under way, or with None that none is."""
         self._memory[_NUMBERS_BYTES:] = os.fsencode(path or "")[:_PATH_BYTES].ljust(_PATH_BYTES, b"\0")
 
 
@@ -105,7 +106,8 @@ class Interrupts:
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        before, self.is_held = self.is_held, True
+        before = self.is_held
+        self.is_held = True
         try:
             yield
         finally:
@@ -124,7 +126,8 @@ class Interrupts:
             raise KeyboardInterrupt
 
 
-PULSE, INTERRUPTS = Pulse(), Interrupts()
+PULSE = Pulse()
+INTERRUPTS = Interrupts()
 
 
 class AwaitingSumo:

@@ -19,7 +19,9 @@ from noir_sumo.networks.signals.timings import MIN_GREEN_S
 from noir_sumo.networks.sumo.sumo_inputs import READS_ITS_FILE
 from noir_sumo.networks.sumo.sumocfg import SumoConfig, read_with_includes
 
-TRIPS_FILE, STATISTICS_FILE, SIGNALS_FILE = "tripinfo.xml", "statistics.xml", "signals.xml"
+TRIPS_FILE = "tripinfo.xml"
+STATISTICS_FILE = "statistics.xml"
+SIGNALS_FILE = "signals.xml"
 ACTUATED_MAX_GREEN_S = 50.0
 
 _OUR_OUTPUTS = {"tripinfo-output": TRIPS_FILE, "statistic-output": STATISTICS_FILE}

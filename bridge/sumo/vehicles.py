@@ -10,7 +10,9 @@ from noir_sumo.bridge.sumo.process import Sumo
 from noir_sumo.controller.numerics.arrays import Floats, Ints
 from noir_sumo.networks.network import Network
 
-_LANE, _POSITION, _SPEED = 0x51, 0x56, 0x40
+_LANE = 0x51
+_POSITION = 0x56
+_SPEED = 0x40
 """TraCI's numbers for these variables."""
 
 
@@ -22,7 +24,8 @@ class Vehicles:
         self.place |= {via: len(network.lanes) + i for i, link in enumerate(network.links) for via in link.via}
         self._edge_index = {edge.edge: index for index, edge in enumerate(network.edges)}
         self._ids = sumo.call("vehicle", "getIDList")
-        self._lane, self._position = sumo.call("vehicle", "getLaneID"), sumo.call("vehicle", "getLanePosition")
+        self._lane = sumo.call("vehicle", "getLaneID")
+        self._position = sumo.call("vehicle", "getLanePosition")
         self._speed = sumo.call("vehicle", "getSpeed")
         self._pending_ids = sumo.call("simulation", "getPendingVehicles")
         self._pending: dict[str, int] = {}
@@ -37,7 +40,9 @@ class Vehicles:
         """Every vehicle's id, place, position on its lane and speed."""
         ids = self._ids()
         if self.sumo.is_local:
-            lanes, positions, speeds = map(self._lane, ids), map(self._position, ids), map(self._speed, ids)
+            lanes = map(self._lane, ids)
+            positions = map(self._position, ids)
+            speeds = map(self._speed, ids)
         else:
             lanes, positions, speeds = self._subscribed(ids)
         count = len(ids)

@@ -29,7 +29,8 @@ def supervised() -> Iterator[None]:
         return
     sys.stdout.flush()
     signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
-    parent, (gone, alive) = os.getpid(), os.pipe()
+    parent = os.getpid()
+    (gone, alive) = os.pipe()
     if child := os.fork():
         os.close(alive)
         _Supervisor(child, gone, limit_s).run()
@@ -56,7 +57,9 @@ def _end_with(parent: int) -> None:
 class _Supervisor:
     def __init__(self, child: int, gone: int, limit_s: float) -> None:
         """`gone` can be read once the child has ended."""
-        self._child, self._gone, self._limit_s = child, gone, limit_s
+        self._child = child
+        self._gone = gone
+        self._limit_s = limit_s
         self._is_interrupted = self._is_stopped = False
         self._hung_s: float | None = None
 
@@ -81,7 +84,8 @@ class _Supervisor:
 
     def _wait(self) -> int:
         """Silence is counted in polls and not by the clock, which goes on while the whole job is suspended."""
-        beats, silent_s = PULSE.beats, 0.0
+        beats = PULSE.beats
+        silent_s = 0.0
         while True:
             has_ended = bool(select.select([self._gone], [], [], _POLL_S)[0])
             pid, status = os.waitpid(self._child, 0 if has_ended else os.WNOHANG | os.WUNTRACED | os.WCONTINUED)
@@ -89,7 +93,8 @@ class _Supervisor:
                 return os.waitstatus_to_exitcode(status)
             self._is_stopped = os.WIFSTOPPED(status) if pid else self._is_stopped
             patience = PULSE.patience or float(self._is_stopped)
-            beats, silent_s = PULSE.beats, silent_s + _POLL_S if patience and PULSE.beats == beats else 0.0
+            silent_s = silent_s + _POLL_S if patience and PULSE.beats == beats else 0.0
+            beats = PULSE.beats
             if silent_s:
                 self._act_on_silence(silent_s, patience * self._limit_s)
 

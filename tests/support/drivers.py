@@ -5,7 +5,7 @@ from random import Random
 from types import SimpleNamespace
 
 from noir_sumo.bridge.job import Job
-from noir_sumo.bridge.runner import run_job
+from noir_sumo.bridge.session import run_job
 from noir_sumo.controller import Action
 
 
@@ -33,13 +33,10 @@ def watched_run(folder, ask=lambda sumo: None, **job):
     """Run a job. `seen` holds each tick's observation, and `asked` what `ask` got from SUMO at that tick."""
     run = SimpleNamespace(folder=folder, seen=[], asked=[])
 
-    def watcher(live):
-        def watch(observation):
-            run.seen.append(deepcopy(observation))
-            run.asked.append(ask(live.sumo and live.sumo.api))
-
+    def attach(live):
         run.network = live.prepared.network
-        return SimpleNamespace(watch=watch)
+        live.watchers.of_observations.append(lambda observation: run.seen.append(deepcopy(observation)))
+        live.watchers.of_truth.append(lambda _: run.asked.append(ask(live.sumo and live.sumo.api)))
 
-    run.summary = run_job(Job(**job), folder, watchers=[watcher])
+    run.summary = run_job(Job(**job), folder, attachments=[attach])
     return run

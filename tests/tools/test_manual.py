@@ -74,5 +74,5 @@ def test_the_public_names_are_those_listed():
 
 
 def test_every_setting_is_listed():
-    listed = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/settings.md").read_text("utf-8"), re.M)
+    listed = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/settings.md").read_text("utf-8").split("\n## ")[0], re.M)
     assert sorted(listed) == sorted(declarations(Settings))

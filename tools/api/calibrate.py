@@ -17,20 +17,19 @@ from noir_sumo.bridge.forecasting.learned import (
     read_learned,
     write_learned,
 )
-from noir_sumo.bridge.forecasting.models import MODELS, Counts, models_on
-from noir_sumo.bridge.job import Job
+from noir_sumo.bridge.forecasting.models import MODELS, NamedCounts, models_on
+from noir_sumo.bridge.job import Job, as_path
 from noir_sumo.bridge.live import Live
 from noir_sumo.bridge.results.network_file import read_network
 from noir_sumo.bridge.results.summary import SUMMARY_FILE, Summary, read_summary
 from noir_sumo.bridge.results.tables import read_density
-from noir_sumo.bridge.runner import Progress, run_job
+from noir_sumo.bridge.session import run_job
+from noir_sumo.bridge.starting import Progress
 from noir_sumo.controller.catalogue import CONTROLLERS
-from noir_sumo.controller.protocol import Observation
 from noir_sumo.controller.settings import parse_settings
 from noir_sumo.networks.errors import InputError, NoirSumoError, refuse
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.sumo.sumocfg import with_outputs_in
-from noir_sumo.tools.api.run import as_path
 
 
 @dataclass(frozen=True)
@@ -50,17 +49,31 @@ def calibrate(
     """Fit p, q, d and saturation flows on saved runs of one network, into the file that `model=` takes.
 
     A run that did not save the counts of both models is run again for them, which needs its input files unchanged.
+
+    Args:
+        runs: The runs' folders.
+        out: The file to write.
+        force: Whether to replace that file.
+        progress: Told the share of the work that is done.
+
+    Returns:
+        The file's path.
+
+    Raises:
+        InputError: The runs do not belong together, or one of them cannot be run again.
     """
-    path, names = Path(out), [runs] if isinstance(runs, str | Path) else runs
+    path = Path(out)
+    names = [runs] if isinstance(runs, str | Path) else runs
     folders = list({Path(name).resolve(): Path(name) for name in names}.values())
     refuse(_path_problems(folders, path, force=force))
     found = [_Run(folder, read_summary(folder), read_network(folder)) for folder in folders]
     refuse(_run_problems(found))
-    total: dict[str, Counts] = {}
+    total: dict[str, NamedCounts] = {}
     for number, run in enumerate(found):
         for name, counts in _counts(run, _part_of(progress, number, len(found))).items():
             total[name] = {key: values + total.get(name, {}).get(key, 0.0) for key, values in counts.items()}
-    network, settings = found[0].network, parse_settings(found[0].summary.settings)
+    network = found[0].network
+    settings = parse_settings(found[0].summary.settings)
     learned = Learned(found[0].summary.scenario, Identity.of(network), settings.step_s, total)
     models = {name: MODELS[name](network, settings, learned.counts_for(name, network, settings)) for name in total}
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -89,9 +102,11 @@ def _path_problems(folders: Sequence[Path], path: Path, *, force: bool) -> Itera
 
 
 def _run_problems(runs: Sequence[_Run]) -> Iterator[str]:
-    first, wanted = runs[0], Identity.of(runs[0].network)
+    first = runs[0]
+    wanted = Identity.of(runs[0].network)
     for run in runs:
-        summary, step_s = run.summary, run.summary.settings["step_s"]
+        summary = run.summary
+        step_s = run.summary.settings["step_s"]
         if (identity := Identity.of(run.network)) != wanted:
             yield f"{run.folder} ran on another network than {first.folder}: {identity.difference(wanted)}."
         if step_s != first.summary.settings["step_s"]:
@@ -102,8 +117,9 @@ def _run_problems(runs: Sequence[_Run]) -> Iterator[str]:
             yield f"{run.folder} did not complete one step, so it has nothing to learn from. Leave it out."
 
 
-def _counts(run: _Run, progress: Progress | None) -> dict[str, Counts]:
-    path, counts = run.folder / COUNTS_FILE, dict[str, Counts]()
+def _counts(run: _Run, progress: Progress | None) -> dict[str, NamedCounts]:
+    path = run.folder / COUNTS_FILE
+    counts = dict[str, NamedCounts]()
     if path.exists():
         counts |= load_calibration(path, run.network, parse_settings(run.summary.settings)).counts
     if missing := [name for name in models_on(run.summary.backend) if name not in counts]:
@@ -134,7 +150,7 @@ def _replay(run: _Run, names: Sequence[str], progress: Progress | None) -> Learn
     with TemporaryDirectory() as scratch, TemporaryDirectory() as outputs:
         job = replace(job, sumo_options=with_outputs_in(Path(outputs), summary.sumo_options))
         with chdir(summary.started_in if Path(summary.started_in).is_dir() else "."):
-            run_job(job, Path(scratch), progress=progress, watchers=[partial(_Learners, names, summary)])
+            run_job(job, Path(scratch), progress=progress, attachments=[partial(_attach_learners, names, summary)])
         rows = zip(read_density(run.folder, run.network), read_density(Path(scratch), run.network), strict=False)
         for (time_s, before), (_, again) in rows:
             if not np.array_equal(before, again):
@@ -142,13 +158,9 @@ def _replay(run: _Run, names: Sequence[str], progress: Progress | None) -> Learn
         return read_learned(Path(scratch) / COUNTS_FILE)
 
 
-class _Learners:
-    def __init__(self, names: Sequence[str], original: Summary, live: Live) -> None:
-        hashes = set(live.prepared.input_hashes().values())
-        if changed := [name for name, digest in original.input_hashes.items() if digest not in hashes]:
-            raise InputError(f"since that run, {' and '.join(changed)} changed.")
-        self._models = [live.new_model(name) for name in names]
-
-    def watch(self, observation: Observation) -> None:
-        for model in self._models:
-            model.update(observation)
+def _attach_learners(names: Sequence[str], original: Summary, live: Live) -> None:
+    hashes = set(live.prepared.input_hashes().values())
+    if changed := [name for name, digest in original.input_hashes.items() if digest not in hashes]:
+        raise InputError(f"since that run, {' and '.join(changed)} changed.")
+    for name in names:
+        live.new_model(name)

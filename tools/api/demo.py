@@ -12,10 +12,10 @@ from noir_sumo.bridge.results.folders import RUN_FILES, clear, folder_problems
 from noir_sumo.bridge.results.summary import Summary, read_summary
 from noir_sumo.bridge.sumo.display import display_problems
 from noir_sumo.networks.errors import RunError, refuse
-from noir_sumo.tools.api.validate import validate_job
 from noir_sumo.tools.batches.order import Order
 from noir_sumo.tools.reports.demo_page import DEMO_FILE, mark_as_demo, write_demo_report
 from noir_sumo.tools.reports.page import REPORT_FILE
+from noir_sumo.tools.validation.recording import validate_job
 from noir_sumo.tools.workers.launch import LOG_FILE, launch
 from noir_sumo.tools.workers.local import usable_cores
 

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from noir_sumo.bridge.job import DEFAULT_SEED, Job
+from noir_sumo.bridge.job import DEFAULT_SEED, Job, as_path
 from noir_sumo.bridge.results.summary import Summary
-from noir_sumo.bridge.runner import run_job
+from noir_sumo.bridge.session import run_job
 
 
 def run(
@@ -27,9 +27,28 @@ def run(
 ) -> Summary:
     """Run one scenario under one controller, and write the run folder `out`.
 
-    Raises InputError for bad input, and RunError if the run fails; what was recorded until then is kept.
-    `model` is a file from `calibrate`. With `gui`, `screenshot` names a .png file and `record` a .gif file.
-    `progress` is told the share of the run that is done.
+    Args:
+        scenario: A `.sumocfg`, a NOIR file, a road list, a scenario file or a bundled name.
+        out: The run folder.
+        controller: A bundled name, `my_file.py:Name`, `package.module:Name` or a class. By default `mpc`.
+        seed: Seeds SUMO and a NOIR's demand.
+        end_s: When to stop, on the scenario's clock.
+        backend: `libsumo`, `traci` or `model`. By default libsumo, if it is free and there is no window.
+        gui: Whether to show the run in sumo-gui.
+        settings: What `--set` takes, by key.
+        sumo_options: Words for SUMO's command line.
+        model: A file from `calibrate`.
+        screenshot: With `gui`, a .png file for the busiest moment.
+        record: With `gui`, a .gif file for the whole run.
+        force: Whether to replace earlier results in `out`.
+        progress: Told the share of the run that is done, at every tick.
+
+    Returns:
+        What was run, how it ended, and its figures.
+
+    Raises:
+        InputError: The input is wrong.
+        RunError: The run failed. What was recorded until then is kept.
     """
     job = Job(
         scenario=scenario,
@@ -45,7 +64,3 @@ def run(
         record=as_path(record),
     )
     return run_job(job, Path(out), force=force, progress=progress)
-
-
-def as_path(name: str | Path | None) -> Path | None:
-    return None if name is None else Path(name)

@@ -3,26 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from noir_sumo.bridge.forecasting.forecasts import Prediction
-from noir_sumo.bridge.forecasting.models import models_on
-from noir_sumo.bridge.job import DEFAULT_SEED, Job
-from noir_sumo.bridge.live import Live
-from noir_sumo.bridge.results.network_file import read_network
-from noir_sumo.bridge.results.recorder import cell, cells, open_table
-from noir_sumo.bridge.runner import Progress, run_job
-from noir_sumo.controller.protocol import Observation
-from noir_sumo.tools.api.run import as_path
-from noir_sumo.tools.validation.scoring import (
-    FLOWS_FILE,
-    OBSERVED,
-    PREDICTIONS_FILE,
-    Validation,
-    score,
-    write_validation,
-)
-
-HORIZON_STEPS = (1, 2, 3, 5)
-"""30, 60, 90 and 150 s, with the usual Δt."""
+from noir_sumo.bridge.job import DEFAULT_SEED, Job, as_path
+from noir_sumo.tools.validation.recording import validate_job
+from noir_sumo.tools.validation.scoring import Validation
 
 
 def validate(
@@ -42,7 +25,31 @@ def validate(
     force: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> Validation:
-    """As `run`, and also predict ρ with both models, compare that with what happened, and write report.html."""
+    """As `run`, and also predict ρ with both models, compare that with what happened, and write report.html.
+
+    Args:
+        scenario: A `.sumocfg`, a NOIR file, a road list, a scenario file or a bundled name.
+        out: The run folder.
+        controller: A bundled name, `my_file.py:Name`, `package.module:Name` or a class. By default `mpc`.
+        seed: Seeds SUMO and a NOIR's demand.
+        end_s: When to stop, on the scenario's clock.
+        backend: `libsumo`, `traci` or `model`. By default libsumo, if it is free and there is no window.
+        gui: Whether to show the run in sumo-gui.
+        settings: What `--set` takes, by key.
+        sumo_options: Words for SUMO's command line.
+        model: A file from `calibrate`.
+        screenshot: With `gui`, a .png file for the busiest moment.
+        record: With `gui`, a .gif file for the whole run.
+        force: Whether to replace earlier results in `out`.
+        progress: Told the share of the run that is done, at every tick.
+
+    Returns:
+        The errors of each forecast, at each horizon.
+
+    Raises:
+        InputError: The input is wrong.
+        RunError: The run failed. What was recorded until then is kept.
+    """
     from noir_sumo.tools.reports.run_page import write_run_report
 
     job = Job(
@@ -61,30 +68,3 @@ def validate(
     validation = validate_job(job, Path(out), force=force, progress=progress)
     write_run_report(Path(out))
     return validation
-
-
-def validate_job(job: Job, folder: Path, *, force: bool = False, progress: Progress | None = None) -> Validation:
-    """The run, its predictions and validation.json, without the report."""
-    summary = run_job(job, folder, force=force, progress=progress, watchers=[_PredictionRecorder])
-    validation = score(folder, read_network(folder), summary.settings["step_s"])
-    write_validation(validation, folder)
-    return validation
-
-
-class _PredictionRecorder:
-    def __init__(self, live: Live) -> None:
-        header = ["model", "time_s", "horizon_s", *(road.id for road in live.prepared.network.roads)]
-        self._density = open_table(live.stack, live.folder / PREDICTIONS_FILE, header)
-        self._flows = open_table(live.stack, live.folder / FLOWS_FILE, header)
-        self._forecaster = live.forecaster(models_on(live.prepared.backend), HORIZON_STEPS, self._save)
-        live.stack.callback(self._forecaster.flush)
-
-    def watch(self, observation: Observation) -> None:
-        self._forecaster.watch(observation)
-        if self._forecaster.outflow is not None:
-            self._flows.writerow([OBSERVED, cell(observation.time_s), 0, *cells(self._forecaster.outflow)])
-
-    def _save(self, prediction: Prediction) -> None:
-        key = [prediction.model, cell(prediction.time_s), cell(prediction.horizon_s)]
-        self._density.writerow([*key, *cells(prediction.density)])
-        self._flows.writerow([*key, *cells(prediction.outflow)])

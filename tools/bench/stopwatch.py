@@ -1,60 +1,38 @@
-"""Runs one command of noir-sumo with its parts timed, for the benchmark: `RESULT STARTED COMMAND...`."""
+"""Runs one scenario and saves where its time went, for the benchmark: `RESULT STARTED SCENARIO CONTROLLER [END]`."""
 
 import json
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from time import time
-from typing import Any
 
-PARTS = ("Start-up", "SUMO", "Sensing", "Estimating", "Planning", "Applying", "Writing")
-
-
-class Stopwatch:
-    """Every moment counts for one part: start-up until the loop begins, and writing outside the timed calls."""
-
-    def __init__(self, started: float) -> None:
-        self.seconds = dict.fromkeys(PARTS, 0.0)
-        self._part, self._since = "Start-up", started
-
-    def switch(self, part: str) -> str:
-        now, before = time(), self._part
-        self.seconds[before] += now - self._since
-        self._part, self._since = part, now
-        return before
-
-    def time_calls(self, owner: Any, method: str, part: str) -> None:
-        function: Callable[..., Any] = getattr(owner, method)
-
-        def timed(*arguments: Any) -> Any:
-            before = self.switch(part)
-            try:
-                return function(*arguments)
-            finally:
-                self.switch(before)
-
-        setattr(owner, method, timed)
+PARTS = ("Start-up", "SUMO", "Sensing", "Deciding", "Applying", "Writing")
 
 
-def main(result: str, started: str, *arguments: str) -> None:
-    from noir_sumo.bridge import runner
-    from noir_sumo.tools.cli.app import app
+def main(result: str, started: str, scenario: str, controller: str, end: str = "") -> None:
+    """`started` is the time at which this process was started. Start-up lasts from then until the first tick."""
+    from noir_sumo.bridge.job import Job
+    from noir_sumo.bridge.loop import TimeSpent
+    from noir_sumo.bridge.session import run_job
+    from noir_sumo.networks.reading.times import parse_time
 
-    watch, closed_loop = Stopwatch(float(started)), vars(runner)["closed_loop"]
+    ticks: list[float] = []
 
-    def timed_loop(plant: Any, controller: Any, watchers: Any) -> Any:
-        for method, part in (("advance", "SUMO"), ("observe", "Sensing"), ("apply", "Applying")):
-            watch.time_calls(plant, method, part)
-        watch.time_calls(controller, "decide", "Planning")
-        for name in {"model", "estimator"} & vars(controller.inner).keys():
-            watch.time_calls(getattr(controller.inner, name), "update", "Estimating")
-        watch.switch("Writing")
-        return closed_loop(plant, controller, watchers)
+    def note_tick(_: float) -> None:
+        ticks[1:] = [time()]  # keeps the first and the last
 
-    vars(runner)["closed_loop"] = timed_loop
-    app(list(arguments), standalone_mode=False)
-    watch.switch("Writing")
-    Path(result).write_text(json.dumps(watch.seconds))
+    def save(spent: TimeSpent) -> None:
+        seconds = {
+            "Start-up": ticks[0] - float(started),
+            "SUMO": spent.simulating,
+            "Sensing": spent.sensing,
+            "Deciding": spent.deciding,
+            "Applying": spent.applying,
+            "Writing": spent.watching + time() - ticks[-1],
+        }
+        Path(result).write_text(json.dumps(seconds))
+
+    job = Job(scenario=scenario, controller=controller, end_s=parse_time(end) if end else None)
+    run_job(job, None, progress=note_tick, on_end=save)
 
 
 if __name__ == "__main__":

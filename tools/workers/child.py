@@ -34,11 +34,11 @@ def main(scratch: Path, folder: Path) -> None:
 def _run(order: Order, folder: Path) -> str:
     """Returns why the run ended. A validation gets no report of its own, which would weigh megabytes."""
     from noir_sumo.bridge.results.summary import read_summary
-    from noir_sumo.bridge.runner import run_job
+    from noir_sumo.bridge.session import run_job
 
     if not order.validates:
         return run_job(order.job(), folder).reason
-    from noir_sumo.tools.api.validate import validate_job
+    from noir_sumo.tools.validation.recording import validate_job
 
     validate_job(order.job(), folder)
     return read_summary(folder).reason

@@ -1,0 +1,31 @@
+"""Sensors that see everything, and never fail."""
+
+from noir_sumo.bridge.sensing.readings import Readings
+from noir_sumo.bridge.truth import Traffic
+from noir_sumo.controller.protocol import Elements
+from noir_sumo.controller.settings import Settings
+from noir_sumo.networks.network import Network
+
+
+class IdealSensors:
+    """They report the true counts."""
+
+    def __init__(self, network: Network, settings: Settings, seed: int) -> None:
+        """They need no places, and have no faults to draw."""
+
+    def read(self, traffic: Traffic) -> Readings:
+        """This tick's readings."""
+        census = traffic.census
+        return Readings(
+            edge_vehicles=census.edge_vehicles,
+            backlog=traffic.backlog,
+            began=census.began,
+            ended=census.ended,
+            lane_vehicles=census.lane_vehicles,
+            lane_halted=census.lane_halted,
+            near_vehicles=census.near_vehicles,
+            near_halted=census.near_halted,
+            passed=census.passed,
+            pedestrians=traffic.pedestrians,
+            elements=Elements(census.counts, census.halted, census.speeds, census.moves, census.advanced),
+        )

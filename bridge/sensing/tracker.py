@@ -1,0 +1,45 @@
+"""Follows every vehicle from tick to tick, for the true counts."""
+
+from itertools import repeat
+
+import numpy as np
+
+from noir_sumo.bridge.sensing.readings import read_only
+from noir_sumo.bridge.sensing.tracking import empty_census, track
+from noir_sumo.bridge.sumo.vehicles import Vehicles
+from noir_sumo.bridge.truth import Census, Traffic
+from noir_sumo.controller.numerics.arrays import Bools
+from noir_sumo.controller.numerics.compiled import fixed_types
+from noir_sumo.controller.refined.graph import NEAR_M, approaches, build_graph
+from noir_sumo.networks.network import Network
+
+
+class Tracker:
+    """Turns SUMO's vehicles and pedestrians into counts, which tell nothing of who they are or where they go."""
+
+    def __init__(self, vehicles: Vehicles, network: Network) -> None:
+        self._vehicles = vehicles
+        self._graph = build_graph(network)
+        self._near = approaches(network, self._graph, NEAR_M)
+        self._census = empty_census(self._graph)
+        self._shown = Census._make(map(read_only, self._census))
+        self._track = fixed_types(track)
+        self._index: dict[str, int] = {}
+        self._elements = np.zeros(0, np.int64)
+        self._crossings = [crossing.edge for signal in network.signals for crossing in signal.crossings]
+        self._nobody = read_only(np.zeros(len(self._crossings), np.bool_))
+
+    def look(self) -> Traffic:
+        """The traffic now. The next call renews its arrays in place."""
+        backlog = self._vehicles.backlog()
+        ids, places, positions_m, speeds = self._vehicles.read()
+        earlier_index = np.fromiter(map(self._index.get, ids, repeat(-1)), np.int64, len(ids))
+        self._elements = self._track(
+            self._graph, self._near, self._census, self._elements, earlier_index, places, positions_m, speeds
+        )
+        self._index = dict(zip(ids, range(len(ids)), strict=True))
+        return Traffic(self._shown, backlog, self._pedestrians())
+
+    def _pedestrians(self) -> Bools:
+        wanted = self._vehicles.crossings_wanted() if self._crossings else None
+        return np.array([edge in wanted for edge in self._crossings]) if wanted else self._nobody

@@ -1,0 +1,58 @@
+"""Starts a prepared job's plant, with the watchers that every run has."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+
+from noir_sumo.bridge.job import Prepared
+from noir_sumo.bridge.live import Live
+from noir_sumo.bridge.plants.plants import model_plant, sumo_plant
+from noir_sumo.bridge.results.recorder import PhaseRecorder, Recorder
+from noir_sumo.bridge.results.sumo_outputs import SUMO_FOLDER
+from noir_sumo.bridge.sumo.process import start_sumo
+from noir_sumo.bridge.sumo.staging import stage
+from noir_sumo.bridge.truth import Truth
+
+Progress = Callable[[float], None]
+"""Told the share of the run that is done."""
+
+
+def start(prepared: Prepared, folder: Path, stack: ExitStack, *, has_sensors: bool) -> Live:
+    """The run at its first tick. Closing the stack ends it."""
+    if prepared.backend == "model":
+        phases = PhaseRecorder(stack, folder, prepared.network)
+        live = Live(prepared, folder, model_plant(prepared, phases.record), None, stack)
+    else:
+        sumo = stack.enter_context(start_sumo(_stage(prepared, folder), prepared.backend, gui=prepared.job.gui))
+        live = Live(prepared, folder, sumo_plant(prepared, sumo, has_sensors=has_sensors), sumo, stack)
+    live.watchers.of_truth.append(Recorder(stack, folder, prepared.network, prepared.settings.step_s).record)
+    return live
+
+
+def show_window(live: Live) -> None:
+    """Keep sumo-gui up to date with the run."""
+    from noir_sumo.bridge.gui.window import Window
+
+    live.watchers.of_truth.append(Window(live).show)
+
+
+def show_progress(live: Live, progress: Progress) -> None:
+    """Tell `progress` at every tick how much of the run is done."""
+    begin_s = live.prepared.config.begin_s
+    length_s = live.prepared.end_s - begin_s
+
+    def tell(truth: Truth) -> None:
+        progress((truth.time_s - begin_s) / length_s)
+
+    live.watchers.of_truth.append(tell)
+
+
+def _stage(prepared: Prepared, run_folder: Path) -> Path:
+    folder = run_folder / SUMO_FOLDER
+    extra = {}
+    if prepared.job.gui:
+        from noir_sumo.bridge.gui.gui_view import gui_options
+
+        extra = gui_options(prepared.config, prepared.network, folder)
+    programs = prepared.choice.entry.sumo_programs
+    return stage(prepared.config, prepared.network, folder, seed=prepared.job.seed, programs=programs, extra=extra)

@@ -1,0 +1,44 @@
+"""Sends what libsumo prints to a log, while Python's own output goes where it went."""
+
+import os
+import sys
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any, TextIO
+
+_STREAMS = {1: "stdout", 2: "stderr"}
+
+
+class NativeOutput:
+    """Enter it around each call that may print. Between such calls, the process's output is left alone."""
+
+    def __init__(self, log: Path, stack: ExitStack) -> None:
+        """Its files are closed with the stack."""
+        self._log = stack.enter_context(log.open("ab")).fileno()
+        self._originals: dict[int, TextIO] = {}
+        self._replaced: dict[str, TextIO] = {}
+        for descriptor, name in _STREAMS.items():
+            encoding = getattr(getattr(sys, name), "encoding", None)
+            self._originals[descriptor] = stack.enter_context(
+                os.fdopen(os.dup(descriptor), "w", 1, encoding, "replace")
+            )
+
+    def __enter__(self) -> None:
+        for descriptor, name in _STREAMS.items():
+            stream = getattr(sys, name)
+            if _descriptor(stream) == descriptor:  # other threads may print meanwhile
+                self._replaced[name] = stream
+                setattr(sys, name, self._originals[descriptor])
+            os.dup2(self._log, descriptor)
+
+    def __exit__(self, *_: object) -> None:
+        for descriptor, original in self._originals.items():
+            os.dup2(original.fileno(), descriptor)
+        while self._replaced:
+            setattr(sys, *self._replaced.popitem())
+
+
+def _descriptor(stream: Any) -> int | None:
+    with suppress(OSError, ValueError, AttributeError):
+        return int(stream.fileno())
+    return None

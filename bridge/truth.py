@@ -1,0 +1,66 @@
+"""What really happens in a run. It goes to the records and to the sensors, and never to control."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from noir_sumo.controller.numerics.arrays import Bools, Floats
+
+
+class Census(NamedTuple):
+    """Every vehicle, counted where it is. `moves` keeps adding up; the rest hold one tick."""
+
+    counts: Floats
+    """(elements,) This and the next four are as in `Elements`."""
+    halted: Floats
+    speeds: Floats
+    moves: Floats
+    advanced: Floats
+    lane_vehicles: Floats
+    """(lanes,)"""
+    lane_halted: Floats
+    edge_vehicles: Floats
+    """(edges,)"""
+    began: Floats
+    """(edges,) Trips that began on each."""
+    ended: Floats
+    passed: Floats
+    """(links,) Vehicles that passed each stop line."""
+    near_vehicles: Floats
+    """(lanes,) Vehicles close to the light at each lane's end."""
+    near_halted: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Traffic:
+    """All that a sensor could be pointed at."""
+
+    census: Census
+    backlog: Floats
+    """(edges,) Vehicles that are due to start on each but find no room."""
+    pedestrians: Bools
+    """(crossings,) Whether someone stands at each."""
+
+
+def _unmeasured() -> Floats:
+    return np.zeros(0)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Truth:
+    """One tick of a run. Where the roads are only counted once a step, all but `density` is empty."""
+
+    time_s: float
+    density: Floats
+    """(roads,) ρ."""
+    passed: Floats = field(default_factory=_unmeasured)
+    """(links,) Vehicles that passed each stop line in the last tick."""
+    ended: Floats = field(default_factory=_unmeasured)
+    """(roads,) Trips that ended on each in the last tick."""
+    meter_queues: Floats = field(default_factory=_unmeasured)
+    """(meters,) Vehicles before each, those that wait to enter the network included."""
+    commanded: Floats = field(default_factory=_unmeasured)
+    """(meters,) Vehicles that each has been told to release since the start. An open one counts those that pass."""
+    released: Floats = field(default_factory=_unmeasured)
+    """(meters,) Vehicles that have passed each since the start."""
