@@ -67,7 +67,7 @@ class Run:
             self._folder = folder.absolute()
             self._first_summary = first_summary(self.prepared)
             write_summary(self._first_summary, self._folder)
-            process.callback(PULSE.name_folder, None)
+            process.callback(PULSE.name_folder, PULSE.folder)
             self._process = process.pop_all()
         self._check = ActionCheck(self.prepared.choice, self.prepared.network)
         self._checks_actions = is_observed or not self.prepared.choice.is_bundled

@@ -8,9 +8,8 @@ import nets
 import numpy as np
 import pytest
 
-from noir_sumo.bridge.controllers import Guarded, choose_controller
-from noir_sumo.controller import Action, Settings
-from noir_sumo.controller.protocol import blank_observation
+from noir_sumo.bridge.controllers import ActionCheck, choose_controller
+from noir_sumo.controller import Action
 from noir_sumo.networks import RunError
 from noir_sumo.tools import inspect, read_summary, run
 
@@ -106,9 +105,9 @@ def test_a_failure_names_the_controller_and_the_time_and_keeps_the_results(noir_
     ],
 )
 def test_a_bad_action_is_described(metered, action, words):
-    guarded = Guarded(choose_controller(answering(action)), metered, Settings())
+    check = ActionCheck(choose_controller(answering(action)), metered)
     with pytest.raises(RunError, match=f"Answering gave a bad action at 25200.5 s: .*{words}"):
-        guarded.decide(blank_observation(25_200.5, np.zeros(0)))
+        check.check(action, 25_200.5)
 
 
 def test_a_controller_sets_the_meters():

@@ -239,7 +239,7 @@ def test_a_second_simulation_does_not_replace_the_one_in_libsumo(net, out):
 
     class Nested(Stubborn):
         def decide(self, observation):
-            run(config, out=out.with_name("inner"), controller="fixed")
+            run(config, out=out.with_name("inner"), controller="fixed", backend="libsumo")
 
     with pytest.raises(RunError, match="libsumo holds one simulation"):
         run(config, out=out, controller=Nested)

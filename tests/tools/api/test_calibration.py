@@ -89,7 +89,7 @@ def test_a_controller_starts_from_the_calibration(fork, model, tmp_path, monkeyp
     original = controllers.Guarded.decide
 
     def decide(self, observation):
-        at_start.append(at_start[0] if at_start else models.by_name(models.counts_of(self.inner, controller)))
+        at_start.append(at_start[0] if at_start else models.by_name(self.inner.counts))
         return original(self, observation)
 
     monkeypatch.setattr(controllers.Guarded, "decide", decide)
