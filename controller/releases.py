@@ -34,11 +34,14 @@ def bottlenecks(network: Network) -> list[list[int]]:
         leaving[road].append(onward)
     found = []
     for meter in network.meters:
-        roads = {network.lanes[network.links[link].to_lane].road for link in meter.links} & set(
-            range(len(network.roads))
-        )
-        alone = 0
-        while len(roads) == 1 and entering[road := min(roads)] == alone and leaving[road]:
-            roads, alone = set(leaving[road]), 1
+        fed = {network.lanes[network.links[link].to_lane].road for link in meter.links}
+        roads = {road for road in fed if road < len(network.roads)}
+        own_ways_in = 0  # a meter is no movement, so any movement into its first road brings others
+        while len(roads) == 1:
+            road = min(roads)
+            if entering[road] != own_ways_in or not leaving[road]:
+                break
+            roads = set(leaving[road])
+            own_ways_in = 1
         found.append(sorted(roads))
     return found

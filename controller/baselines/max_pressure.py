@@ -1,6 +1,8 @@
 """Max-pressure, with the sensors and learned turning fractions that `mpc` has."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -8,8 +10,11 @@ from scipy import sparse
 from noir_sumo.controller.numerics.arrays import Floats, ints, sum_by
 from noir_sumo.controller.options import option
 from noir_sumo.controller.protocol import Action, Observation
-from noir_sumo.controller.refined.gates import steady_gates
+from noir_sumo.controller.refined.filling import ArrivalTuning
+from noir_sumo.controller.refined.gates import GateTuning, steady_gates
+from noir_sumo.controller.refined.lane_estimator import EstimatorTuning
 from noir_sumo.controller.refined.refined import RefinedModel
+from noir_sumo.controller.refined.turns import Turns
 from noir_sumo.controller.settings import Settings
 from noir_sumo.networks.network import Network
 
@@ -17,10 +22,15 @@ LEAST_PRESSURE = 0.1
 """A queue keeps this share of its pressure behind a longer one, so that an idle green still goes to it."""
 _TRACE = 0.1
 """Less pressure than this is no vehicle, but an expected fraction of one."""
+_BY_DISTANCE = ArrivalTuning(own_speed=0.0)
+"""Speeds tell it who cannot stop. It has less delay with a reach that is a distance, whatever their speed."""
 
 
 class MaxPressure:
-    """Each signal shows the phase whose queues most outweigh the queues that they would join."""
+    """Each signal shows the phase whose queues most outweigh the queues that they would join.
+
+    `constants` is for tuning only, as in `Mpc`.
+    """
 
     @dataclass(frozen=True)
     class Options:
@@ -31,47 +41,58 @@ class MaxPressure:
         loyalty: float = option(4.0, low=1, high=100)
         """Another phase takes over only at this many times the pressure of the current one, as a change costs green."""
 
-    def __init__(self, network: Network, settings: Settings) -> None:
+    def __init__(self, network: Network, settings: Settings, *, constants: Iterable[NamedTuple] = ()) -> None:
         self._options = settings.options(self.Options)
-        self.model = RefinedModel(network, settings)
-        # Speeds tell it who cannot stop. It has less delay with a reach that is a distance, whatever their speed.
-        self.model.tuning = self.model.tuning._replace(own_speed=0.0)
-        turns, signals = self.model.turns, network.signals
-        self._ticks = max(1, round(self._options.reach_s / settings.tick_s))
-        self._gates = np.tile(
-            steady_gates(np.where(turns.is_lit, ord("r"), turns.unlit_letter), self.model.tuning), (self._ticks, 1)
-        )
-        self._open = np.full((self._ticks, len(network.meters)), np.inf)
-        self._lanes = np.diff(self.model.graph.edge_lanes)
-        self._shape = len(signals), max((len(signal.phases) for signal in signals), default=1)
-        self._missing = np.arange(self._shape[1]) >= ints(len(signal.phases) for signal in signals)[:, None]
-        crossings = [(s, crossing.positions[0]) for s, signal in enumerate(signals) for crossing in signal.crossings]
-        lights = [(network.links[link].signal, network.links[link].position) for link in turns.link] + crossings
-        openness = abs(steady_gates(np.arange(256, dtype=np.uint8), self.model.tuning))
-        serves = sparse.dok_array((self._missing.size, len(lights)))
-        for column, (signal, position) in enumerate(lights):
-            for number, phase in enumerate(signals[signal].phases if signal >= 0 else ()):
-                serves[signal * self._shape[1] + number, column] = openness[ord(phase.state[position])]
-        self._serves = serves.tocsr()
-        """(signals · phases, turns + crossings)"""
+        model = RefinedModel(network, settings, constants=[_BY_DISTANCE, *constants])
+        self.model = model
+        gate_tuning = model.tuning.of(GateTuning)
+        ticks = max(1, round(self._options.reach_s / settings.tick_s))
+        all_red = np.where(model.turns.is_lit, ord("r"), model.turns.unlit_letter)
+        self._gates = np.tile(steady_gates(all_red, gate_tuning), (ticks, 1))
+        self._open_meters = np.full((ticks, len(network.meters)), np.inf)
+        self._edge_widths = np.diff(model.graph.edge_lanes)
+        self._pedestrian_weight = model.tuning.of(EstimatorTuning).saturation_veh_per_s * settings.tick_s
+        phases = ints(len(signal.phases) for signal in network.signals)
+        most_phases = int(phases.max(initial=1))
+        self._missing = np.arange(most_phases) >= phases[:, None]
+        """(signals, most phases) Where a signal has no such phase."""
+        self._serves = _openness(network, model.turns, most_phases, gate_tuning)
 
     def decide(self, observation: Observation) -> Action | None:
+        """Each signal's present phase, unless another has clearly more pressure."""
         self.model.update(observation)
-        pressure = (self._serves @ self._weights(observation)).reshape(self._shape)
+        pressure = (self._serves @ self._weights(observation)).reshape(self._missing.shape)
         pressure[self._missing] = -np.inf
         current = pressure[np.arange(len(pressure)), observation.phases]
         is_beaten = pressure.max(axis=1) > self._options.loyalty * current + _TRACE * self.model.tuning.tick_s
-        return Action(np.where(is_beaten, pressure.argmax(axis=1), observation.phases))
+        return Action(phases=np.where(is_beaten, pressure.argmax(axis=1), observation.phases))
 
     def _weights(self, observation: Observation) -> Floats:
         """Saturation flow times the queue for each turn less the queue that it joins; then waiting pedestrians."""
-        model, graph, turns, p = self.model, self.model.graph, self.model.turns, self.model.parameters
-        state = model.demand(self._gates, self._open)
+        graph = self.model.graph
+        turns = self.model.turns
+        parameters = self.model.parameters
+        state = self.model.demand(self._gates, self._open_meters)
         standing = sum_by(turns.lane, state.head, graph.lanes) + state.stuck
         queue = state.due[:-1, : graph.lanes].sum(axis=0) + standing
         # A lane with a standing vehicle at its head moves only by the turn that this vehicle may want.
-        share = np.where(standing[turns.lane] > 0, state.head, p.turn_share)
-        ahead = sum_by(graph.lane_edge, observation.lane_halted, graph.edges) / self._lanes
+        share = np.where(standing[turns.lane] > 0, state.head, parameters.turn_share)
+        ahead = sum_by(graph.lane_edge, observation.lane_halted, graph.edges) / self._edge_widths
         excess = np.maximum(queue[turns.lane] - ahead[turns.edge], LEAST_PRESSURE * queue[turns.lane])
-        walkers = model.tuning.saturation_veh_per_s * model.tuning.tick_s * (observation.pedestrian_waited_s > 0)
-        return np.concatenate([p.saturation[turns.lane] * share * excess, walkers])
+        pedestrians = self._pedestrian_weight * (observation.pedestrian_waited_s > 0)
+        return np.concatenate([parameters.saturation[turns.lane] * share * excess, pedestrians])
+
+
+def _openness(network: Network, turns: Turns, most_phases: int, tuning: GateTuning) -> sparse.csr_array:
+    """(signals · most phases, turns + crossings) How far each phase opens each turn and crossing."""
+    lights = [(network.links[link].signal, network.links[link].position) for link in turns.link]
+    for index, signal in enumerate(network.signals):
+        lights += [(index, crossing.positions[0]) for crossing in signal.crossings]
+    by_letter = abs(steady_gates(np.arange(256, dtype=np.uint8), tuning))
+    table = sparse.dok_array((len(network.signals) * most_phases, len(lights)))
+    for column, (index, position) in enumerate(lights):
+        if index < 0:
+            continue
+        for number, phase in enumerate(network.signals[index].phases):
+            table[index * most_phases + number, column] = by_letter[ord(phase.state[position])]
+    return table.tocsr()

@@ -4,7 +4,7 @@ import numpy as np
 import osqp
 from scipy import sparse
 
-from noir_sumo.controller.inflow.inflow import InflowProblem, SolverError
+from noir_sumo.controller.inflow.problem import InflowProblem, SolverError
 from noir_sumo.controller.numerics.arrays import Floats
 
 _OPTIONS = {
@@ -17,17 +17,22 @@ _OPTIONS = {
 
 
 def solve_condensed(problem: InflowProblem) -> Floats:
-    """The variables are u, and an excess for each road and step at which Φ1 could bind."""
+    """(steps, meters) The best releases.
+
+    The variables are u, and an excess for each road and step at which Φ1 could bind.
+    """
     steps, meters = problem.most.shape
     response = _response(problem)
     free = problem.densities(np.zeros((steps, meters))).ravel()
     room = np.tile(problem.limit, steps) - free
-    weight, penalty = (np.resize(values, len(free)) for values in (problem.weight, problem.penalty))
+    weight = np.resize(problem.weight, len(free))
+    penalty = np.resize(problem.penalty, len(free))
     always_over = response.minimum(0) @ problem.most.ravel() >= room
     may_bind = np.flatnonzero((response.maximum(0) @ problem.most.ravel() > room) & ~always_over)
     linear = response.T @ (2 * weight * free + penalty * always_over) - problem.reward.ravel()
 
-    excesses, size = len(may_bind), steps * meters + len(may_bind)
+    excesses = len(may_bind)
+    size = steps * meters + excesses
     rows = [sparse.eye_array(size), sparse.hstack([response[may_bind], -sparse.eye_array(excesses)])]
     lower = [np.zeros(size), np.full(excesses, -np.inf)]
     upper = [problem.most.ravel(), np.full(excesses, np.inf), room[may_bind]]

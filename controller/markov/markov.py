@@ -21,14 +21,17 @@ class Movements:
     """The network's movements, then one from each road to Exit, which has the index of one road more."""
 
     def __init__(self, network: Network) -> None:
-        self.roads = roads = len(network.roads)
+        roads = len(network.roads)
+        self.roads = roads
         pairs = [*network.movements, *((road, roads) for road in range(roads))]
-        self.source, self.target = ints(pair[0] for pair in pairs), ints(pair[1] for pair in pairs)
+        self.source = ints(source for source, _ in pairs)
+        self.target = ints(target for _, target in pairs)
         index = {pair: number for number, pair in enumerate(pairs)}
         ends = [(network.lanes[link.from_lane].road, network.lanes[link.to_lane].road) for link in network.links]
-        self.of_link = ints(index.get((a, min(b, roads)), len(pairs)) for a, b in ends)
+        self.of_link = ints(index.get((source, min(target, roads)), len(pairs)) for source, target in ends)
         """(links,) A link into a meter's storage leads to Exit. One out of it has the index after the last."""
         self.signal = np.full(len(pairs), -1)
+        """(movements,) The signal that governs each, or -1."""
         self.phase_green = np.ones((len(pairs), max((len(signal.phases) for signal in network.signals), default=1)))
         """(movements, phases) How far each movement is open in each phase of its signal."""
         for number, signal in enumerate(network.signals):
@@ -39,10 +42,11 @@ class Movements:
                 row = self.phase_green[self.of_link[link], : len(signal.phases)]
                 letters = [ord(phase.state[network.links[link].position]) for phase in signal.phases]
                 np.maximum(row, OPENNESS[letters], out=row)
-        fed = [(ends[link][1], k) for k, meter in enumerate(network.meters) for link in meter.links]
         feeds = sparse.dok_array((roads + 1, len(network.meters)))
-        for road, k in fed:
-            feeds[min(road, roads), k] += 1 / len(network.meters[k].links)
+        for number, meter in enumerate(network.meters):
+            for link in meter.links:
+                _, target = ends[link]
+                feeds[min(target, roads), number] += 1 / len(meter.links)
         self.feeds = feeds.tocsr()[:roads]
         """(roads, meters) Where each meter's releases go."""
 
@@ -68,6 +72,8 @@ class Movements:
 
 @dataclass(frozen=True)
 class MarkovModel:
+    """The chain with its parameters p, q and d."""
+
     movements: Movements
     p_green: Floats
     """(roads,) The share of its vehicles that a road sends on in a step of green."""
@@ -83,7 +89,8 @@ class MarkovModel:
 
     def matrix(self, green: Floats) -> sparse.csr_array:
         """A, (roads + 1, roads + 1). Exit is last, and keeps what it gets."""
-        movements, shares = self.movements, self.shares(green)
+        movements = self.movements
+        shares = self.shares(green)
         size = movements.roads + 1
         stays = np.maximum(1 - sum_by(movements.source, shares, size), 0.0)
         moves = sparse.csr_array((shares, (movements.target, movements.source)), shape=(size, size))

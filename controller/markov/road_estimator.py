@@ -1,4 +1,4 @@
-"""Estimates the paper's p, q and d from the vehicles seen crossing."""
+"""Estimates the paper's p, q and d from the vehicles seen passing the stop lines."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,10 @@ PRIOR_STEPS = 1.0
 
 @dataclass
 class RoadCounts:
-    """All that the estimates rest on. Counts from several runs add up."""
+    """All that the estimates rest on. Counts from several runs add up.
+
+    The names of the fields are keys in stored files.
+    """
 
     crossed: Floats
     """(movements,) Vehicles that took each movement."""
@@ -26,18 +29,28 @@ class RoadCounts:
     on_red: Floats
     """(movements,) The same for the rest of the step."""
     began: Floats
-    """(roads,)"""
+    """(roads,) Trips that began on each."""
     steps: float
+    """Steps observed."""
 
     @classmethod
     def none(cls, movements: Movements) -> "RoadCounts":
-        size = len(movements)
-        return cls(np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(movements.roads), steps=0.0)
+        """The counts before anything has been seen."""
+        return cls(
+            crossed=np.zeros(len(movements)),
+            on_green=np.zeros(len(movements)),
+            on_red=np.zeros(len(movements)),
+            began=np.zeros(movements.roads),
+            steps=0.0,
+        )
 
 
 class RoadEstimator:
+    """Adds up the readings step by step, onto the `counts` of earlier runs if there are any."""
+
     def __init__(self, movements: Movements, settings: Settings, counts: RoadCounts | None = None) -> None:
-        self.movements, self.settings = movements, settings
+        self.movements = movements
+        self.settings = settings
         self.counts = counts or RoadCounts.none(movements)
         self.green = np.ones(len(movements))
         """(movements,) Each one's share of green in the last whole step."""
@@ -50,7 +63,7 @@ class RoadEstimator:
         if self._start_s is None:
             self._start_s = observation.time_s
         else:
-            self._crossings += observation.crossings
+            self._passed += observation.passed
             self._link_green += OPENNESS[observation.lights]
             self._began += observation.began
             self._ended += observation.ended
@@ -62,26 +75,36 @@ class RoadEstimator:
         return True
 
     def model(self) -> MarkovModel:
-        """Each movement takes the share of its road's vehicles that it has taken so far on green."""
-        counts, movements, settings = self.counts, self.movements, self.settings
+        """The estimate: each movement takes the share of its road's vehicles that it has taken so far on green."""
+        counts = self.counts
+        movements = self.movements
+        settings = self.settings
         guess = movements.even_turning()
         on_green = counts.on_green + counts.on_red * settings.p_red / settings.p_green
         shares = (counts.crossed + PRIOR_VEHICLES * settings.p_green * guess) / (on_green + PRIOR_VEHICLES)
         p = sum_by(movements.source, shares, movements.roads)
         d = counts.began / (counts.steps + PRIOR_STEPS)
-        return MarkovModel(movements, np.minimum(p, 1.0), settings.p_red, shares / p[movements.source], d)
+        return MarkovModel(
+            movements=movements, p_green=np.minimum(p, 1.0), p_red=settings.p_red, q=shares / p[movements.source], d=d
+        )
 
     def _begin_step(self, density: Floats) -> None:
-        links, roads = len(self.movements.of_link), self.movements.roads
+        """Keep the density that the step starts with, and set its sums to zero."""
+        links = len(self.movements.of_link)
+        roads = self.movements.roads
         self._density = density.copy()
-        self._crossings, self._link_green = np.zeros(links), np.zeros(links)
-        self._began, self._ended = np.zeros(roads), np.zeros(roads)
+        self._passed = np.zeros(links)
+        self._link_green = np.zeros(links)
+        self._began = np.zeros(roads)
+        self._ended = np.zeros(roads)
         self._ticks = 0
 
     def _end_step(self) -> None:
-        counts, movements = self.counts, self.movements
+        """Add the step's sums to the counts."""
+        counts = self.counts
+        movements = self.movements
         self.green = movements.green_of_links(self._link_green / self._ticks)
-        counts.crossed += sum_by(movements.of_link, self._crossings, len(movements) + 1)[:-1]
+        counts.crossed += sum_by(movements.of_link, self._passed, len(movements) + 1)[:-1]
         counts.crossed[-movements.roads :] += self._ended
         counts.on_green += self._density[movements.source] * self.green
         counts.on_red += self._density[movements.source] * (1 - self.green)

@@ -8,8 +8,7 @@ from noir_sumo.controller.numerics.arrays import Floats
 from noir_sumo.controller.numerics.compiled import inner_kernel, lean_kernel
 from noir_sumo.controller.refined.graph import Graph
 from noir_sumo.controller.refined.lane_estimator import Parameters
-from noir_sumo.controller.refined.queues import GIVE_WAY, Readings
-from noir_sumo.controller.refined.tuning import Tuning
+from noir_sumo.controller.refined.queues import GIVE_WAY, LaneReadings
 from noir_sumo.controller.refined.turns import Turns
 from noir_sumo.networks.network import VEHICLE_SPACE_M
 
@@ -17,7 +16,30 @@ _LEAST_SHARE = 0.05
 """A lane that so few vehicles of another want is taken to block none of them."""
 
 
+class BlockingTuning(NamedTuple):
+    """When a queue is taken to block others, and what that costs."""
+
+    tick_s: float = 1.0
+    fullness_memory_s: float = 20.0
+    """A lane's fullness is a mean over about this long, so that a platoon that drives through does not count."""
+    half_full: float = 0.4
+    full: float = 0.8
+    """Between these two shares of its length, a lane's queue goes from blocking nobody to blocking all behind it."""
+    most_worth: float = 4.0
+    """A vehicle's delay counts at most this many times for those that it blocks."""
+    box_worth: float = 2.0
+    """It counts this many times more where its queue would stand in the signalled junction behind."""
+    box_price: float = 2.0
+    """Sending a vehicle after one that stands in the junction before a stub costs this many times what it gains."""
+    spillback_price: float = 0.5
+    """Sending a vehicle into a full lane gains only the rest of what sending it into an empty one would."""
+    long_queue: float = 12.0
+    """Cars. A lane that holds fewer is full too often by chance for that price to be paid in whole."""
+
+
 class Blocking(NamedTuple):
+    """The weights and prices of the search's cost, and what they are worked out from."""
+
     weight: Floats
     """(lanes,) How many times the delay of a vehicle at each lane's end counts."""
     price: Floats
@@ -25,64 +47,86 @@ class Blocking(NamedTuple):
     worth: Floats
     """(lanes,) Vehicles that can move up for each one that leaves the lane."""
     fullness: Floats
+    """(lanes,) The share of each that has lately been taken up."""
     gain: Floats
+    """(lanes,) The flow of others that each would hold up if it were full, counted by their worth."""
     inflow: Floats
+    """(lanes,) The flow into each."""
 
 
 def no_blocking(graph: Graph, turns: Turns) -> Blocking:
-    lanes = graph.lanes
-    return Blocking(np.ones(lanes), np.zeros(len(turns.lane)), np.ones(lanes), *np.zeros((3, lanes)))
+    """The weights of an empty network, in which every vehicle counts once."""
+    return Blocking(
+        weight=np.ones(graph.lanes),
+        price=np.zeros(len(turns.lane)),
+        worth=np.ones(graph.lanes),
+        fullness=np.zeros(graph.lanes),
+        gain=np.zeros(graph.lanes),
+        inflow=np.zeros(graph.lanes),
+    )
 
 
 @lean_kernel
-def weigh_queues(b: Blocking, graph: Graph, turns: Turns, p: Parameters, now: Readings, tuning: Tuning) -> None:
-    """Each call carries the worth one lane further downstream.
+def weigh_queues(
+    blocking: Blocking, graph: Graph, turns: Turns, parameters: Parameters, now: LaneReadings, tuning: BlockingTuning
+) -> None:
+    """Bring the weights and prices up to date. Each call carries the worth one lane further downstream.
 
     If a full lane takes the share s of the lane behind it, each vehicle that leaves lets 1 / s move there.
     """
+    fading = min(tuning.tick_s / tuning.fullness_memory_s, 1.0)
     for lane, edge in enumerate(graph.lane_edge):
-        vehicles = 0.0
-        for element in range(
-            graph.lane_elements[lane], graph.lane_elements[lane + 1] if now.lane_vehicles[lane] else 0
-        ):
-            vehicles += now.counts[element]
-        fullness = min(vehicles / max(graph.lane_length_m[lane] / VEHICLE_SPACE_M, 1.0), 1.0)
-        b.fullness[lane] += (fullness - b.fullness[lane]) * min(tuning.tick_s / tuning.fullness_memory_s, 1.0)
-        b.gain[lane], b.inflow[lane] = (
-            0.0,
-            1e-9 + p.demand[edge] / (graph.edge_lanes[edge + 1] - graph.edge_lanes[edge]),
-        )
+        blocking.fullness[lane] += (_fullness(graph, now, lane) - blocking.fullness[lane]) * fading
+        blocking.gain[lane] = 0.0
+        blocking.inflow[lane] = 1e-9 + parameters.demand[edge] / (graph.edge_lanes[edge + 1] - graph.edge_lanes[edge])
     for turn, lane in enumerate(turns.lane):
-        low, b.price[turn] = graph.edge_lanes[turns.edge[turn]], 0.0
-        for onward in range(low, graph.edge_lanes[turns.edge[turn] + 1]):
-            chance = p.turn_exits[turn, onward - low]
-            share = p.turn_share[turn] * chance
-            b.inflow[onward] += p.lane_flow[lane] * share
-            b.gain[onward] += p.lane_flow[lane] * (b.worth[lane] - share) * (share > _LEAST_SHARE)
+        blocking.price[turn] = 0.0
+        first_onward = graph.edge_lanes[turns.edge[turn]]
+        for onward in range(first_onward, graph.edge_lanes[turns.edge[turn] + 1]):
+            chance = parameters.turn_exits[turn, onward - first_onward]
+            share = parameters.turn_share[turn] * chance
+            blocking.inflow[onward] += parameters.lane_flow[lane] * share
+            if share > _LEAST_SHARE:
+                blocking.gain[onward] += parameters.lane_flow[lane] * (blocking.worth[lane] - share)
             depth = min(graph.lane_length_m[onward] / VEHICLE_SPACE_M / tuning.long_queue, 1.0)
-            held = _blocks(b.fullness[onward] * depth, tuning) * min(b.worth[lane], b.worth[onward])
-            b.price[turn] += tuning.spillback_price * chance * held
+            worth = min(blocking.worth[lane], blocking.worth[onward])
+            held = _blocks(blocking.fullness[onward] * depth, tuning) * worth
+            blocking.price[turn] += tuning.spillback_price * chance * held
             if turns.is_stub[onward]:
-                b.price[turn] += chance * b.weight[lane] * _lock_price(graph, now, turns.link[turn], onward, tuning)
-    for lane in range(len(b.worth)):
-        worth = 1 + _blocks(b.fullness[lane], tuning) * b.gain[lane] / b.inflow[lane]
-        b.weight[lane] = b.worth[lane] = min(worth, tuning.most_worth)
+                lock_price = _lock_price(graph, now, turns.link[turn], onward, tuning)
+                blocking.price[turn] += chance * blocking.weight[lane] * lock_price
+    for lane in range(len(blocking.worth)):
+        worth = 1 + _blocks(blocking.fullness[lane], tuning) * blocking.gain[lane] / blocking.inflow[lane]
+        blocking.worth[lane] = min(worth, tuning.most_worth)
+        blocking.weight[lane] = blocking.worth[lane]
     for link, lane in enumerate(graph.link_to):
-        reaches_back = graph.lane_length_m[lane] < tuning.short_lane_m or now.halted[graph.lane_elements[lane + 1] - 1]
+        reaches_back = turns.is_short[lane] or now.halted[graph.lane_elements[lane + 1] - 1] > 0
         if graph.link_signal[link] >= 0 and reaches_back:
-            b.weight[lane] = b.worth[lane] + tuning.box_worth
+            blocking.weight[lane] = blocking.worth[lane] + tuning.box_worth
 
 
 @inner_kernel
-def _lock_price(graph: Graph, now: Readings, link: int, stub: int, tuning: Tuning) -> float:
-    """Two junctions lock for good once each holds a vehicle that waits for the stub to the other."""
-    inside, beyond = graph.lane_elements[-1], 0.0
+def _fullness(graph: Graph, now: LaneReadings, lane: int) -> float:
+    """The share of the lane that its vehicles would take up if they stood."""
+    vehicles = 0.0
+    if now.lane_vehicles[lane]:
+        for element in range(graph.lane_elements[lane], graph.lane_elements[lane + 1]):
+            vehicles += now.counts[element]
+    return float(min(vehicles / max(graph.lane_length_m[lane] / VEHICLE_SPACE_M, 1.0), 1.0))
+
+
+@inner_kernel
+def _lock_price(graph: Graph, now: LaneReadings, link: int, stub: int, tuning: BlockingTuning) -> float:
+    """The price of feeding a stub. Two junctions lock for good once each holds a vehicle that waits for it."""
+    first_inside = graph.lane_elements[-1]
+    beyond = 0.0
     for onward in range(graph.lane_links[stub], graph.lane_links[stub + 1]):
-        beyond += now.halted[inside + onward]
-    is_before = now.halted[inside + link] > 0 and now.lights[link] != GIVE_WAY
+        beyond += now.halted[first_inside + onward]
+    is_before = now.halted[first_inside + link] > 0 and now.lights[link] != GIVE_WAY
     return min(beyond, 1.0) + (tuning.box_price if is_before else 0.0)
 
 
 @inner_kernel
-def _blocks(fullness: float, tuning: Tuning) -> float:
+def _blocks(fullness: float, tuning: BlockingTuning) -> float:
+    """How far a lane this full blocks the one behind it, from 0 to 1."""
     return min(max((fullness - tuning.half_full) / (tuning.full - tuning.half_full), 0.0), 1.0)

@@ -6,11 +6,9 @@ import numpy as np
 
 from noir_sumo.controller.numerics.arrays import Ints, Singles, ints, offsets, ragged
 from noir_sumo.controller.numerics.packs import PACK
-from noir_sumo.controller.refined.gates import changing_gates
-from noir_sumo.controller.refined.tuning import Tuning
+from noir_sumo.controller.refined.gates import GateTuning, changing_gates
 from noir_sumo.controller.refined.turns import Turns
-from noir_sumo.controller.settings import Settings
-from noir_sumo.networks.network import Network, Signal
+from noir_sumo.networks.network import Link, Network, Signal
 from noir_sumo.networks.signals.transitions import between
 
 
@@ -21,6 +19,7 @@ class Junctions(NamedTuple):
     lanes: Ints
     """Each signal's lanes, as `ragged` gives them."""
     crossing_start: Ints
+    """(signals + 1,) Each one's first crossing."""
     lane_turns: Ints
     """As in `Turns`."""
     signal: Ints
@@ -33,102 +32,148 @@ class Junctions(NamedTuple):
     phases: Ints
     """(signals,) How many each has."""
     columns: Ints
+    """(signals,) How many turns and crossings each has."""
     first_pack: Ints
+    """(signals,) Where each one's moves start."""
     first_quiet_pack: Ints
     """(signals,) The same moves while nobody wants a crossing, so that none has to be cleared."""
     packs: Ints
     """(signals,) How many each has. Signals that are alike share theirs."""
     source: Ints
-    """(packs, PACK) -1 where there is no move."""
+    """(packs, PACK) The phase that each move leaves; -1 where there is no move."""
     target: Ints
+    """(packs, PACK) The phase that it leads to."""
     ticks: Ints
     """(packs, PACK) Until the signal is free again."""
     rows: Ints
     """(packs,) After so many ticks, every move of the pack shows its target."""
     first_gate: Ints
-    """(packs,)"""
+    """(packs,) Where each one's `gates` start."""
     gates: Singles
     """For each pack, (rows, columns, PACK) of what `changing_gates` gives, flattened."""
 
 
+_Light = int | str
+"""A position in a signal's state, or the letter that a turn with no light behaves by."""
+
+
+class _Move(NamedTuple):
+    source: int
+    target: int
+    ticks: int
+
+
+_NO_MOVE = _Move(source=-1, target=-1, ticks=0)
+
+
 class _Pack(NamedTuple):
-    moves: list[tuple[int, int, int]]
+    moves: list[_Move]
     gates: Singles
 
 
-def build_junctions(network: Network, turns: Turns, tuning: Tuning, settings: Settings) -> Junctions:
-    lanes = [sorted({network.links[link].from_lane for link in signal.links}) for signal in network.signals]
-    column, owner = np.full(len(turns.lane), -1), np.full(len(turns.lane), -1)
-    foes: list[list[int]] = [[] for _ in turns.lane]
+class _Span(NamedTuple):
+    """One signal's entries in the fields of `Junctions` that have these names."""
+
+    columns: int
+    first_pack: int
+    first_quiet_pack: int
+    packs: int
+
+
+def build_junctions(
+    network: Network, turns: Turns, tuning: GateTuning, *, order: str, is_instant: bool = False
+) -> Junctions:
+    """Work out every move that the `order` allows. If it `is_instant`, a move shows its target at once."""
+    signal_lanes = [sorted({network.links[link].from_lane for link in signal.links}) for signal in network.signals]
+    column = np.full(len(turns.lane), -1)
+    owner = np.full(len(turns.lane), -1)
+    turn_foes: list[list[int]] = [[] for _ in turns.lane]
     packs: list[_Pack] = []
-    known: dict[object, tuple[int, int, int, int]] = {}
+    known: dict[object, _Span] = {}
     spans = []
     for index, signal in enumerate(network.signals):
-        own = [turn for lane in lanes[index] for turn in range(turns.lane_turns[lane], turns.lane_turns[lane + 1])]
-        column[own], owner[own] = range(len(own)), index
-        links = [network.links[turns.link[turn]] for turn in own]
-        lights = tuple(link.position if link.signal == index else "G" if link.has_priority else "g" for link in links)
+        own = [
+            turn for lane in signal_lanes[index] for turn in range(turns.lane_turns[lane], turns.lane_turns[lane + 1])
+        ]
+        column[own] = range(len(own))
+        owner[own] = index
+        lights = tuple(_light(network.links[turns.link[turn]], index) for turn in own)
         for turn, light in zip(own, lights, strict=True):
             if any(_letter(phase.state, light) in "gso" for phase in signal.phases):
-                foes[turn] = [
-                    foe for foe in turns.foes[turns.foe_start[turn] : turns.foe_start[turn + 1]] if foe in own
-                ]
+                all_foes = turns.foes[turns.foe_start[turn] : turns.foe_start[turn + 1]]
+                turn_foes[turn] = [foe for foe in all_foes if foe in own]
         lights += tuple(crossing.positions[0] for crossing in signal.crossings)
-        if (key := (signal.phases, signal.timings, lights)) not in known:
+        key = (signal.phases, signal.timings, lights)
+        if key not in known:
             states = [phase.state for phase in signal.phases]
-            quiet = (
-                [phase.quiet_state or phase.state for phase in signal.phases] if settings.order == "free" else states
+            quiet_states = [phase.quiet_state or phase.state for phase in signal.phases]
+            usual = _packs(signal, states, lights, tuning, order, is_instant)
+            quiet = []
+            if order == "free" and quiet_states != states:
+                quiet = _packs(signal, quiet_states, lights, tuning, order, is_instant)
+            known[key] = _Span(
+                columns=len(lights), first_pack=len(packs), first_quiet_pack=len(packs) + len(quiet), packs=len(usual)
             )
-            fresh = _packs(signal, states, lights, tuning, settings)
-            more = _packs(signal, quiet, lights, tuning, settings) if quiet != states else []
-            known[key] = len(lights), len(packs), len(fresh), len(packs) + len(more)
-            packs += fresh + more
+            packs += usual + quiet
         spans.append(known[key])
-    moves = np.array([pack.moves for pack in packs], np.int64).reshape(-1, PACK, 3)
+    lane_start, lanes = ragged(signal_lanes)
+    foe_start, foes = ragged(turn_foes)
+    moves = [move for pack in packs for move in pack.moves]
     return Junctions(
-        *ragged(lanes),
-        offsets(len(signal.crossings) for signal in network.signals),
-        turns.lane_turns,
-        owner,
-        column,
-        *ragged(foes),
+        lane_start=lane_start,
+        lanes=lanes,
+        crossing_start=offsets(len(signal.crossings) for signal in network.signals),
+        lane_turns=turns.lane_turns,
+        signal=owner,
+        column=column,
+        foe_start=foe_start,
+        foes=foes,
         phases=ints(len(signal.phases) for signal in network.signals),
-        columns=ints(span[0] for span in spans),
-        first_pack=ints(span[1] for span in spans),
-        first_quiet_pack=ints(span[3] for span in spans),
-        packs=ints(span[2] for span in spans),
-        source=moves[:, :, 0].copy(),
-        target=moves[:, :, 1].copy(),
-        ticks=moves[:, :, 2].copy(),
+        columns=ints(span.columns for span in spans),
+        first_pack=ints(span.first_pack for span in spans),
+        first_quiet_pack=ints(span.first_quiet_pack for span in spans),
+        packs=ints(span.packs for span in spans),
+        source=ints(move.source for move in moves).reshape(-1, PACK),
+        target=ints(move.target for move in moves).reshape(-1, PACK),
+        ticks=ints(move.ticks for move in moves).reshape(-1, PACK),
         rows=ints(len(pack.gates) for pack in packs),
         first_gate=offsets(pack.gates.size for pack in packs),
         gates=np.concatenate([np.zeros(0, np.float32), *(pack.gates.ravel() for pack in packs)]),
     )
 
 
-def _letter(state: str, light: int | str) -> str:
+def _light(link: Link, signal: int) -> _Light:
+    if link.signal == signal:
+        return link.position
+    return "G" if link.has_priority else "g"
+
+
+def _letter(state: str, light: _Light) -> str:
     return light if isinstance(light, str) else state[light]
 
 
 def _packs(
-    signal: Signal, states: list[str], lights: tuple[int | str, ...], tuning: Tuning, settings: Settings
+    signal: Signal, states: list[str], lights: tuple[_Light, ...], tuning: GateTuning, order: str, is_instant: bool
 ) -> list[_Pack]:
-    """Holding comes first among a phase's moves, so that it wins a tie."""
-    phases = range(len(states))
-    onward = [phase.following if settings.order == "cyclic" else phases for phase in signal.phases]
-    pairs = [(a, b) for a in phases for b in dict.fromkeys((a, *onward[a]))]
-    is_instant, tuning = "switching" in settings.without, tuning._replace(run_on_s=0.0)
+    """The moves between the phases' `states`. Holding comes first among a phase's moves, so that it wins a tie."""
+    pairs = []
+    for source, phase in enumerate(signal.phases):
+        targets = phase.following if order == "cyclic" else range(len(states))
+        pairs += [(source, target) for target in dict.fromkeys((source, *targets))]
+    tuning = tuning._replace(run_on_s=0.0)  # a plan counts only on the vehicles that it sees cannot stop
     packs = []
     for start in range(0, len(pairs), PACK):
         changes = {
-            (a, b): between(states[a], states[b], signal.timings, tuning.tick_s) for a, b in pairs[start:][:PACK]
+            (source, target): between(states[source], states[target], signal.timings, tuning.tick_s)
+            for source, target in pairs[start : start + PACK]
         }
         rows = max(change.ticks for change in changes.values()) + round(tuning.start_up_s / tuning.tick_s) + 1
         letters = np.full((rows + 1, len(lights), PACK), ord("r"), np.uint8)
+        moves = [_NO_MOVE] * PACK
         for slot, ((source, target), change) in enumerate(changes.items()):
             shown = [] if is_instant else [states[source], *change.states]
             shown += [states[target]] * (rows + 1 - len(shown))
             letters[:, :, slot] = [[ord(_letter(state, light)) for light in lights] for state in shown]
-        moves = [(*pair, change.ticks) for pair, change in changes.items()]
-        packs.append(_Pack(moves + [(-1, -1, 0)] * (PACK - len(moves)), changing_gates(letters, tuning)[1:]))
+            moves[slot] = _Move(source=source, target=target, ticks=change.ticks)
+        packs.append(_Pack(moves=moves, gates=changing_gates(letters, tuning)[1:]))
     return packs

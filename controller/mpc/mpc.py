@@ -1,32 +1,39 @@
 """The default controller: every junction plans its phases against the refined model's prediction of the network."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
-from noir_sumo.controller.mpc.blocking import no_blocking, weigh_queues
+from noir_sumo.controller.mpc.blocking import BlockingTuning, no_blocking, weigh_queues
 from noir_sumo.controller.mpc.junctions import build_junctions
-from noir_sumo.controller.mpc.plans import Plans, drop_idle, find_due, move_on
-from noir_sumo.controller.mpc.search import plan_signals, workspace
+from noir_sumo.controller.mpc.labels import SearchTuning, empty_labels
+from noir_sumo.controller.mpc.plans import PlanTuning, drop_idle, find_due, first_plans, move_on
+from noir_sumo.controller.mpc.posing import empty_local
+from noir_sumo.controller.mpc.search import plan_signals
 from noir_sumo.controller.numerics.arrays import Floats, Ints, sum_by
 from noir_sumo.controller.numerics.compiled import fixed_types
 from noir_sumo.controller.options import same_as
 from noir_sumo.controller.protocol import Action, Observation
-from noir_sumo.controller.refined.gates import steady_gates
+from noir_sumo.controller.refined.flow import FlowTuning
+from noir_sumo.controller.refined.gates import GateTuning, steady_gates
 from noir_sumo.controller.refined.lane_estimator import LaneCounts
 from noir_sumo.controller.refined.refined import RefinedModel
 from noir_sumo.controller.settings import Settings
 from noir_sumo.networks.network import Network
 
-if TYPE_CHECKING:
-    from noir_sumo.controller.mpc.metering import Metering
-
-_PEDESTRIAN_MEMORY_S = 60.0
-"""After someone has waited at a crossing, its signal plans for this long with the crossings' clearances."""
-
 
 class Mpc:
+    """Chooses phases by a search over each junction's plans, and releases by a quadratic program.
+
+    Args:
+        network: The roads, signals and meters.
+        settings: The run's.
+        counts: Those of earlier runs, on which its estimates then build.
+        constants: For tuning only: groups of constants to use in place of their defaults. See `refined/tuning.py`.
+    """
+
     @dataclass(frozen=True)
     class Options:
         """What `controller.KEY` sets."""
@@ -38,32 +45,59 @@ class Mpc:
         solver: str = same_as("solver")
         """What solves the meters' inflow QP."""
 
-    def __init__(self, network: Network, settings: Settings, counts: LaneCounts | None = None) -> None:
+    def __init__(
+        self,
+        network: Network,
+        settings: Settings,
+        counts: LaneCounts | None = None,
+        *,
+        constants: Iterable[NamedTuple] = (),
+    ) -> None:
         options = settings.options(self.Options)
-        self.model = model = RefinedModel(network, settings, counts)
-        self._junctions = j = build_junctions(network, model.turns, model.tuning, settings)
-        ticks, signals = max(2, round(options.horizon_s / settings.tick_s)), len(network.signals)
-        holding = np.repeat(j.first_gate[j.first_pack, None], ticks, axis=1)
-        self._plans = Plans(holding, np.zeros(signals, np.int64), np.zeros(signals, np.int64), j.first_pack.copy())
-        self._workspace = workspace(j, ticks, model.tuning)
-        self._blocking = no_blocking(model.graph, model.turns)
-        self._gates = np.tile(steady_gates(model.turns.unlit_letter, model.tuning), (ticks, 1))
-        self._sees_platoons = "platoons" not in options.without
-        self._releases = np.full((ticks, len(network.meters)), np.inf)
-        self._crossing_signal = np.repeat(np.arange(signals), np.diff(j.crossing_start))
-        self._walked_s = np.full(signals, -np.inf)
-        self._tick = self._planned_tick = self._renews_at = 0
-        self._renew_ticks = round(model.tuning.renew_s / settings.tick_s)
-        self._near_ticks = min(round(model.tuning.near_s / settings.tick_s), ticks)
-        self._due, self._find_due = np.zeros(signals, np.int64), fixed_types(find_due)
-        self._weigh, self._move_on = fixed_types(weigh_queues), fixed_types(move_on)
-        self._drop_idle, self._search = fixed_types(drop_idle), fixed_types(plan_signals)
+        model = RefinedModel(network, settings, counts, constants=constants)
+        self.model = model
         self.events: dict[str, list[float]] = {"solver_failed": []}
-        self._metering: Metering | None = None
-        if network.meters and settings.meters != "off":
-            from noir_sumo.controller.mpc import metering  # loads the solver
+        """The times of what a reader of the results should know."""
+        self._settings = settings
+        self._sees_platoons = "platoons" not in options.without
+        self._blocking_tuning = model.tuning.of(BlockingTuning)
+        self._flow_tuning = model.tuning.of(FlowTuning)
+        self._plan_tuning = model.tuning.of(PlanTuning)
+        self._search_tuning = model.tuning.of(SearchTuning)
+        gate_tuning = model.tuning.of(GateTuning)
 
-            self._metering = metering.Metering(network, settings, model, self.events["solver_failed"])
+        ticks = max(2, round(options.horizon_s / settings.tick_s))
+        signals = len(network.signals)
+        self._junctions = build_junctions(
+            network, model.turns, gate_tuning, order=settings.order, is_instant="switching" in options.without
+        )
+        self._plans = first_plans(self._junctions, ticks)
+        self._local = empty_local(self._junctions, ticks)
+        self._labels = empty_labels(self._junctions, ticks, self._search_tuning)
+        self._blocking = no_blocking(model.graph, model.turns)
+        self._gates = np.tile(steady_gates(model.turns.unlit_letter, gate_tuning), (ticks, 1))
+        self._releases = np.full((ticks, len(network.meters)), np.inf)
+        self._due = np.zeros(signals, np.int64)
+        self._crossing_signal = np.repeat(np.arange(signals), np.diff(self._junctions.crossing_start))
+        self._walked_s = np.full(signals, -np.inf)
+
+        self._tick = 0
+        self._planned_tick = 0
+        self._renews_at = 0
+        self._renew_ticks = round(self._plan_tuning.renew_s / settings.tick_s)
+        self._near_ticks = min(round(self._plan_tuning.near_s / settings.tick_s), ticks)
+
+        self._find_due = fixed_types(find_due)
+        self._weigh_queues = fixed_types(weigh_queues)
+        self._move_on = fixed_types(move_on)
+        self._drop_idle = fixed_types(drop_idle)
+        self._plan_signals = fixed_types(plan_signals)
+
+        self._metering = None
+        if network.meters and settings.meters != "off":
+            from noir_sumo.controller.mpc.metering import Metering  # loads SciPy
+
+            self._metering = Metering(network, settings, model, options.solver, self.events["solver_failed"])
 
     @property
     def counts(self) -> LaneCounts:
@@ -71,41 +105,64 @@ class Mpc:
         return self.model.counts
 
     def decide(self, observation: Observation) -> Action:
+        """The phases wanted now, and new releases whenever the meters have been decided anew."""
         model = self.model
         model.update(observation)
         releases = self._metering.decide(observation) if self._metering else None
         if releases is not None:
-            self._releases[:] = releases * model.tuning.tick_s / model.settings.step_s
-        self._weigh(self._blocking, model.graph, model.turns, model.parameters, model.readings, model.tuning)
-        return Action(self._phases(observation), releases)
+            self._releases[:] = releases * self._settings.tick_s / self._settings.step_s
+        self._weigh_queues(
+            self._blocking, model.graph, model.turns, model.parameters, model.readings, self._blocking_tuning
+        )
+        return Action(phases=self._phases(observation), releases=releases)
 
     def _phases(self, observation: Observation) -> Ints:
-        model, plans, j = self.model, self._plans, self._junctions
+        """Plan anew for the signals that are due, and give the first phase of every signal's plan."""
         self._tick += 1
         if len(self._crossing_signal):
             self._choose_moves(observation)
-        within_ticks = model.tuning.soon_s / model.tuning.tick_s if self._tick % 2 else np.inf
-        if due := self._find_due(self._due, plans, j.phases, observation.phases, observation.can_change, within_ticks):
+        within_ticks = self._plan_tuning.soon_s / self._plan_tuning.tick_s if self._tick % 2 else np.inf
+        due = self._find_due(
+            self._due, self._plans, self._junctions.phases, observation.phases, observation.can_change, within_ticks
+        )
+        if due:
             self._plan(self._due[:due], observation.pedestrian_waited_s)
-        return plans.phases.copy()
+        return self._plans.phases.copy()
 
-    def _plan(self, signals: Ints, walkers: Floats) -> None:
-        model, plans, j, p = self.model, self._plans, self._junctions, self.model.parameters
-        self._move_on(plans, j, self._gates, self._tick - self._planned_tick)
+    def _plan(self, signals: Ints, pedestrian_waited_s: Floats) -> None:
+        """Predict the network under all present plans, and search for better ones at these signals."""
+        model = self.model
+        plans = self._plans
+        junctions = self._junctions
+        self._move_on(plans, junctions, self._gates, self._tick - self._planned_tick)
         if not self._sees_platoons:
-            self._gates[:, j.signal >= 0] = 0.0
+            self._gates[:, junctions.signal >= 0] = 0.0
         self._planned_tick = self._tick
         if self._tick >= self._renews_at:
             self._renews_at = self._tick + self._renew_ticks - self._tick % 2  # every signal is due at an even tick
             state = model.demand(self._gates, self._releases)
         else:
             state = model.demand(self._gates, self._releases, self._near_ticks)
-            signals = signals[: self._drop_idle(signals, plans, j, state, p.turn_share, model.tuning)]
-        self._search(signals, plans, j, state, p, self._blocking, walkers, *self._workspace, model.tuning)
+            kept = self._drop_idle(signals, plans, junctions, state, model.parameters.turn_share, self._plan_tuning)
+            signals = signals[:kept]
+        self._plan_signals(
+            signals,
+            plans,
+            junctions,
+            state,
+            model.parameters,
+            self._blocking,
+            pedestrian_waited_s,
+            self._local,
+            self._labels,
+            self._search_tuning,
+            self._flow_tuning,
+        )
 
     def _choose_moves(self, observation: Observation) -> None:
-        j = self._junctions
-        waits_s = sum_by(self._crossing_signal, observation.pedestrian_waited_s, len(j.phases))
+        """Let a signal plan with its crossings' clearances only if someone has lately waited at one."""
+        junctions = self._junctions
+        waits_s = sum_by(self._crossing_signal, observation.pedestrian_waited_s, len(junctions.phases))
         self._walked_s[waits_s > 0] = observation.time_s
-        has_walkers = observation.time_s - self._walked_s < _PEDESTRIAN_MEMORY_S
-        self._plans.first_pack[:] = np.where(has_walkers, j.first_pack, j.first_quiet_pack)
+        has_walkers = observation.time_s - self._walked_s < self._plan_tuning.pedestrian_memory_s
+        self._plans.first_pack[:] = np.where(has_walkers, junctions.first_pack, junctions.first_quiet_pack)

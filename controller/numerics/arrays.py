@@ -14,10 +14,12 @@ Letters = NDArray[np.uint8]
 
 
 def ints(values: Iterable[int]) -> Ints:
+    """An array of whole numbers, also when there are none."""
     return np.fromiter(values, np.int64)
 
 
 def floats(values: Iterable[float]) -> Floats:
+    """An array of floats."""
     return np.fromiter(values, np.float64)
 
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noir_sumo.controller.inflow.inflow import EXCESS_PENALTY, InflowProblem, SolverError, solve_inflow
+from noir_sumo.controller.inflow.inflow import solve_inflow
+from noir_sumo.controller.inflow.problem import EXCESS_PENALTY, InflowProblem, SolverError
 from noir_sumo.controller.markov.markov import MarkovModel, Movements
 from noir_sumo.controller.markov.road_estimator import RoadCounts, RoadEstimator
 from noir_sumo.controller.monitor import density_limits
@@ -19,6 +20,7 @@ from noir_sumo.networks.network import Network
 RELEASE_REWARD = EXCESS_PENALTY / 2
 """Without Φ2, Σρ² alone would shut every meter. With this reward they release all that Φ1 allows."""
 _TOLERANCE_VEHICLES = 1e-3
+"""A road that is over its limit by less than this is so only by the solver's rounding."""
 
 
 class Paper:

@@ -11,12 +11,14 @@ from noir_sumo.controller.numerics.compiled import kernel
 MOST_TO_ENUMERATE = 13
 """Up to this many free junctions, every choice is tried: 8,192 of them."""
 _LEAST_GAIN = 1e-9
+"""A change that gains less than this does so only by rounding."""
 
 
 class _Chain(NamedTuple):
     """The model under one λ⁺ and its states over the horizon, which `_flip` keeps in step."""
 
     road_movements: Ints
+    """(roads + 1,) Each road's first movement. Movements are sorted by their source here."""
     target: Ints
     source: Ints
     shares: Floats
@@ -24,11 +26,15 @@ class _Chain(NamedTuple):
     """What the shares would be if their junction chose otherwise."""
     signal_start: Ints
     signal_movements: Ints
+    """Each signal's movements, as `ragged` gives them."""
     states: Floats
+    """(steps + 1, roads)"""
     change: Floats
     """(2, roads + 1) Scratch, zero between calls."""
     touched: Ints
+    """(2, roads + 1) The roads for which each row of `change` holds something."""
     listed: Bools
+    """(roads + 1,) Whether each is in the row of `touched` that is being filled."""
 
 
 def choose_phases(
@@ -56,7 +62,9 @@ def choose_phases(
 
 
 def _chain(model: MarkovModel, density: Floats, inflow: Floats, held: Ints, moved: Ints) -> _Chain:
-    movements, roads = model.movements, len(density)
+    """The chain in which every junction that may hold its phase does so."""
+    movements = model.movements
+    roads = len(density)
     green = movements.green(held)
     transition = model.matrix(green)[:roads, :roads]
     states = [density]
@@ -93,7 +101,8 @@ def _neighbours(model: MarkovModel, free: Ints) -> Ints:
 def _enumerate(chain: _Chain, free: Ints, best: Bools) -> None:
     """Visit every choice in Gray-code order, in which each differs from the last at one junction."""
     moves = np.zeros_like(best)
-    cost = least = 0.0
+    cost = 0.0
+    least = 0.0
     for number in range(1, 1 << len(free)):
         bit = 0
         while not number >> bit & 1:
@@ -114,13 +123,19 @@ def _descend(chain: _Chain, free: Ints, pairs: Ints, moves: Bools) -> None:
         improved = False
         for signal in free:
             if _flip(chain, signal) < -_LEAST_GAIN:
-                moves[signal], improved = not moves[signal], True
+                moves[signal] = not moves[signal]
+                improved = True
             else:
                 _flip(chain, signal)
-        for pair in range(0 if improved else len(pairs)):
-            first, second = pairs[pair, 0], pairs[pair, 1]
+        if improved:
+            continue
+        for pair in range(len(pairs)):
+            first = pairs[pair, 0]
+            second = pairs[pair, 1]
             if _flip(chain, first) + _flip(chain, second) < -_LEAST_GAIN:
-                moves[first], moves[second], improved = not moves[first], not moves[second], True
+                moves[first] = not moves[first]
+                moves[second] = not moves[second]
+                improved = True
             else:
                 _flip(chain, first)
                 _flip(chain, second)
@@ -132,23 +147,32 @@ def _flip(chain: _Chain, signal: int) -> float:
 
     With Δ for new minus old:  Δx[h + 1] = A_old Δx[h] + ΔA x_new[h].
     """
-    shares, others, states, listed = chain.shares, chain.other_shares, chain.states, chain.listed
+    shares = chain.shares
+    others = chain.other_shares
+    states = chain.states
+    listed = chain.listed
     own = chain.signal_movements[chain.signal_start[signal] : chain.signal_start[signal + 1]]
-    exit_node, cost, count = states.shape[1], 0.0, 0
+    exit_node = states.shape[1]
+    cost = 0.0
+    count = 0
     for h in range(len(states) - 1):
-        before, after = chain.change[h % 2], chain.change[1 - h % 2]
-        old_roads, roads, size = chain.touched[h % 2], chain.touched[1 - h % 2], 0
+        before = chain.change[h % 2]
+        after = chain.change[1 - h % 2]
+        old_roads = chain.touched[h % 2]
+        roads = chain.touched[1 - h % 2]
+        size = 0
         for road in old_roads[:count]:
             size = _add(after, roads, listed, size, road, before[road])
-            for m in range(chain.road_movements[road], chain.road_movements[road + 1]):
-                after[road] -= shares[m] * before[road]
-                if chain.target[m] != exit_node:
-                    size = _add(after, roads, listed, size, chain.target[m], shares[m] * before[road])
+            for movement in range(chain.road_movements[road], chain.road_movements[road + 1]):
+                after[road] -= shares[movement] * before[road]
+                if chain.target[movement] != exit_node:
+                    flow = shares[movement] * before[road]
+                    size = _add(after, roads, listed, size, chain.target[movement], flow)
             before[road] = 0.0
-        for m in own:
-            flow = (others[m] - shares[m]) * states[h, chain.source[m]]
-            size = _add(after, roads, listed, size, chain.source[m], -flow)
-            size = _add(after, roads, listed, size, chain.target[m], flow)
+        for movement in own:
+            flow = (others[movement] - shares[movement]) * states[h, chain.source[movement]]
+            size = _add(after, roads, listed, size, chain.source[movement], -flow)
+            size = _add(after, roads, listed, size, chain.target[movement], flow)
         for road in roads[:size]:
             cost += after[road] * (2 * states[h + 1, road] + after[road])
             states[h + 1, road] += after[road]
@@ -157,8 +181,8 @@ def _flip(chain: _Chain, signal: int) -> float:
     last = (len(states) - 1) % 2
     for road in chain.touched[last, :count]:
         chain.change[last, road] = 0.0
-    for m in own:
-        shares[m], others[m] = others[m], shares[m]
+    for movement in own:
+        shares[movement], others[movement] = others[movement], shares[movement]
     return cost
 
 
@@ -168,5 +192,6 @@ def _add(values: Floats, roads: Ints, listed: Bools, size: int, road: int, amoun
     values[road] += amount
     if listed[road]:
         return size
-    listed[road], roads[size] = True, road
+    listed[road] = True
+    roads[size] = road
     return size + 1

@@ -4,21 +4,40 @@ A negative gate gives way: its size is the chance of going in a tick in which no
 """
 
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
 from noir_sumo.controller.numerics.arrays import Letters, Singles
-from noir_sumo.controller.refined.tuning import Tuning
+from noir_sumo.controller.refined.tuning import ChanceInSecond
 
 
-def steady_gates(letters: Letters, tuning: Tuning) -> Singles:
+class GateTuning(NamedTuple):
+    """How drivers answer a light."""
+
+    tick_s: float = 1.0
+    start_up_s: float = 2.0
+    """A queue loses this much of each green in starting, and a moving car in braking for the red before."""
+    reaction_s: float = 1.0
+    """The part of it that passes before the stop line. A forecast of counts uses only this."""
+    run_on_s: float = 1.0
+    """Vehicles that cannot stop use this much of the yellow. A plan counts only on those that it sees."""
+    gap_chance: ChanceInSecond = 0.7
+    """Chance that a vehicle which must give way goes when no foe comes: it slows down to look."""
+    stop_chance: ChanceInSecond = 0.3
+    """The same for one that must stop first."""
+
+
+def steady_gates(letters: Letters, tuning: GateTuning) -> Singles:
     """The gates of lights that have shown these letters for long."""
     table = np.zeros(256, np.float32)
-    table[list(b"GO")], table[list(b"go")], table[ord("s")] = 1.0, -tuning.gap_chance, -tuning.stop_chance
+    table[list(b"GO")] = 1.0
+    table[list(b"go")] = -tuning.gap_chance
+    table[ord("s")] = -tuning.stop_chance
     return table.take(letters)
 
 
-def changing_gates(letters: Letters, tuning: Tuning) -> Singles:
+def changing_gates(letters: Letters, tuning: GateTuning) -> Singles:
     """(ticks, ...) The gates that follow from the letters of each tick. The first row also stands for the past.
 
     A green opens late and runs on into its yellow. One more tick lets go a vehicle that was waiting for a gap.

@@ -25,23 +25,29 @@ class Graph(NamedTuple):
     lane_length_m: Floats
     link_from: Ints
     link_to: Ints
+    """(links,) The lanes that each joins."""
     link_signal: Ints
+    """(links,) The driven signal that governs each, or -1."""
     element_lane: Ints
     """(elements,) For a link's element, the lane that it leads to."""
 
     @property
     def lanes(self) -> int:
+        """How many lanes there are."""
         return len(self.lane_edge)
 
     @property
     def edges(self) -> int:
+        """How many edges there are: the roads, and then each meter's storage."""
         return len(self.edge_lanes) - 1
 
 
 def build_graph(network: Network) -> Graph:
+    """Number the network's elements. All lanes of an edge get the same number of them."""
     lane_edge = ints(lane.road for lane in network.lanes)
     pieces = ints(max(1, round(edge.length_m / VEHICLE_SPACE_M)) for edge in network.edges)[lane_edge]
-    link_from, link_to = ints(link.from_lane for link in network.links), ints(link.to_lane for link in network.links)
+    link_from = ints(link.from_lane for link in network.links)
+    link_to = ints(link.to_lane for link in network.links)
     return Graph(
         lane_edge=lane_edge,
         edge_lanes=offsets(len(edge.lanes) for edge in network.edges),
@@ -57,9 +63,9 @@ def build_graph(network: Network) -> Graph:
 
 def lit_links(network: Network) -> list[int]:
     """The links that a driven signal or a meter governs."""
-    return [link for signal in network.signals for link in signal.links] + [
-        link for meter in network.meters for link in meter.links
-    ]
+    at_signals = [link for signal in network.signals for link in signal.links]
+    at_meters = [link for meter in network.meters for link in meter.links]
+    return at_signals + at_meters
 
 
 def approaches(network: Network, graph: Graph, reach_m: float) -> tuple[Ints, Ints]:
@@ -74,12 +80,16 @@ def approaches(network: Network, graph: Graph, reach_m: float) -> tuple[Ints, In
     first = graph.lane_elements.tolist()
     rows: list[list[int]] = [[] for _ in network.lanes]
     for start in {network.links[link].from_lane for link in lit}:
-        frontier, seen = [(start, reach_m)], {start}
+        frontier = [(start, reach_m)]
+        seen = {start}
         while frontier:
             lane, left_m = frontier.pop(0)
-            length_m, pieces = graph.lane_length_m[lane], first[lane + 1] - first[lane]
+            length_m = graph.lane_length_m[lane]
+            pieces = first[lane + 1] - first[lane]
             rows[start] += range(first[lane], first[lane] + min(pieces, int(np.ceil(left_m / length_m * pieces))))
-            for index in entering[lane] if left_m > length_m else ():
+            if left_m <= length_m:
+                continue
+            for index in entering[lane]:
                 link = network.links[index]
                 rows[start].append(first[-1] + index)
                 beyond_m = left_m - length_m - link.length_m

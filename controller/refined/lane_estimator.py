@@ -8,7 +8,7 @@ import numpy as np
 from noir_sumo.controller.numerics.arrays import Floats, Ints, floats, sum_by
 from noir_sumo.controller.numerics.compiled import kernel
 from noir_sumo.controller.protocol import BEGAN, ENDED, FORWARD, LEFT, RIGHT
-from noir_sumo.controller.refined.demand import Demand
+from noir_sumo.controller.refined.demand import Demand, DemandTuning
 from noir_sumo.controller.refined.graph import Graph
 from noir_sumo.controller.refined.tuning import Tuning
 from noir_sumo.controller.refined.turns import Turns
@@ -20,14 +20,46 @@ _FULL_USE = 0.6
 """A lane with this share of the traffic of its road's busiest counts as room in whole."""
 
 
+class EstimatorTuning(NamedTuple):
+    """First guesses, and how many observations each is worth."""
+
+    speed_share: float = 0.9
+    """Drivers keep about this share of the limit."""
+    bicycle_m_per_s: float = 5.5
+    """A cycle lane is no faster than this, whatever its limit."""
+    saturation_veh_per_s: float = 0.47
+    """What a queue passes on green: about 1,700 vehicles an hour."""
+    free_veh_per_s: float = 0.8
+    """What a lane with no light passes. It is generous, because a moving platoon is denser than a starting queue."""
+    wave_m_per_s: float = 7.5
+    """A gap travels up a queue by about one car a second."""
+    junction_cars: float = 0.5
+    """Room in the junction before a lane. With none, whole ticks would make a short lane a bottleneck."""
+    straight_weight: float = 3.0
+    """This many vehicles go straight on for each that turns left or right."""
+    u_turn_weight: float = 0.1
+    """And this many turn back."""
+    prior_vehicles: float = 2.0
+    """The guess of where vehicles go weighs as much as this many that were seen."""
+    prior_discharge_s: float = 30.0
+    """That of a saturation flow weighs as much as this long of a leaving queue."""
+    prior_moving_s: float = 20.0
+    """That of a free speed weighs as much as this long of one vehicle's free travel."""
+    relearn_s: float = 10.0
+    """The parameters are worked out anew this often. They change too slowly to be worth it at every tick."""
+
+
 @dataclass
 class LaneCounts:
-    """All that the estimates rest on. Counts from several runs add up."""
+    """All that the estimates rest on. Counts from several runs add up.
+
+    The names of the fields are keys in stored files.
+    """
 
     moves: Floats
     """(elements, 5) As `Elements.moves`."""
     crossed: Floats
-    """(links,)"""
+    """(links,) Vehicles that passed each stop line."""
     discharged: Floats
     """(lanes,) Vehicles that left a queue on green, behind its first."""
     discharge_s: Floats
@@ -41,15 +73,24 @@ class LaneCounts:
 
     @classmethod
     def none(cls, graph: Graph) -> "LaneCounts":
-        shapes = (len(graph.element_lane), 5), (len(graph.link_to),), *[(graph.lanes,)] * 4, (1,)
-        return cls(*(np.zeros(shape) for shape in shapes))
+        """The counts before anything has been seen."""
+        return cls(
+            moves=np.zeros((len(graph.element_lane), 5)),
+            crossed=np.zeros(len(graph.link_to)),
+            discharged=np.zeros(graph.lanes),
+            discharge_s=np.zeros(graph.lanes),
+            advanced=np.zeros(graph.lanes),
+            moving_s=np.zeros(graph.lanes),
+            seconds=np.zeros(1),
+        )
 
     def __add__(self, other: "LaneCounts") -> "LaneCounts":
-        return LaneCounts(*(getattr(self, item.name) + getattr(other, item.name) for item in fields(self)))
+        sums = {item.name: getattr(self, item.name) + getattr(other, item.name) for item in fields(self)}
+        return LaneCounts(**sums)
 
 
 class Parameters(NamedTuple):
-    """Times are in ticks, and flows in vehicles a tick."""
+    """The model as it has been learned. Times are in ticks, and flows in vehicles a tick."""
 
     ticks_to_end: Floats
     """(elements,) Free travel from each element to its road's end."""
@@ -64,7 +105,7 @@ class Parameters(NamedTuple):
     turn_exits: Floats
     """(turns, most lanes + 1) As `exits`, for the next road."""
     saturation: Floats
-    """(lanes,)"""
+    """(lanes,) The most that passes each one's end."""
     lane_flow: Floats
     """(lanes,) The mean so far."""
     lane_use: Floats
@@ -75,94 +116,130 @@ class Parameters(NamedTuple):
     """(edges,) For a gap to travel from its end to its start."""
     demand: Floats
     """(edges,) d."""
+    entry_flow: Floats
+    """(edges,) How fast a backlog enters each."""
     demand_ticks: Floats
     demand_exits: Floats
     """As `turn_ticks` and `turn_exits`, for the trips that begin on each edge."""
 
 
 class LaneEstimator:
+    """Turns counts into parameters. The model adds to `seen` as the run goes on; `earlier` comes from other runs."""
+
     def __init__(
         self, network: Network, graph: Graph, turns: Turns, tuning: Tuning, earlier: LaneCounts | None
     ) -> None:
-        self._graph, self._turns, self._tuning = graph, turns, tuning
-        self._earlier, self.seen = earlier, LaneCounts.none(graph)
-        self._pieces, self._element_edge = np.diff(graph.lane_elements), graph.lane_edge[graph.element_lane]
-        self._width = int(np.diff(graph.edge_lanes).max())
+        self._graph = graph
+        self._turns = turns
+        self._tick_s = tuning.tick_s
+        self._tuning = tuning.of(EstimatorTuning)
+        self._demand_tuning = tuning.of(DemandTuning)
+        self._earlier = earlier
+        self.seen = LaneCounts.none(graph)
+        self._pieces = np.diff(graph.lane_elements)
+        self._element_edge = graph.lane_edge[graph.element_lane]
+        self._most_lanes = int(np.diff(graph.edge_lanes).max())
         self._guess(network)
         before = earlier or self.seen
-        self.demand = Demand(self._began(before), float(before.seconds[0]), tuning)
+        self.demand = Demand(self._began(before), float(before.seconds[0]), self._demand_tuning)
 
     def _guess(self, network: Network) -> None:
-        graph, turns, tuning, lanes, links = self._graph, self._turns, self._tuning, network.lanes, network.links
+        """Read the first guesses off the speed limits, the turning directions and who may use each lane."""
+        graph = self._graph
+        turns = self._turns
+        tuning = self._tuning
+        lanes = network.lanes
+        links = network.links
+
         fastest = floats(tuning.bicycle_m_per_s if lane.users == "bicycles" else np.inf for lane in lanes)
         limit = np.minimum(floats(lane.speed_m_per_s for lane in lanes), fastest)
-        self._speed = np.maximum(limit * tuning.speed_share, 1.0)
-        link_speed = np.minimum(
-            floats(link.speed_m_per_s for link in links) * tuning.speed_share, self._speed[graph.link_to]
-        )
-        self._link_ticks = floats(link.length_m for link in links) / np.maximum(link_speed, 1.0) / tuning.tick_s
+        self._prior_speed = np.maximum(limit * tuning.speed_share, 1.0)
+        link_limit = floats(link.speed_m_per_s for link in links)
+        link_speed = np.minimum(link_limit * tuning.speed_share, self._prior_speed[graph.link_to])
+        self._link_ticks = floats(link.length_m for link in links) / np.maximum(link_speed, 1.0) / self._tick_s
+
         by_direction = {"s": tuning.straight_weight, "t": tuning.u_turn_weight, "T": tuning.u_turn_weight}
         weights = floats(by_direction.get(link.direction, 1.0) for link in links)
         weights *= _OTHER_USERS + floats(lanes[link.from_lane].users == lanes[link.to_lane].users for link in links)
         weights /= np.bincount(turns.of_link)[turns.of_link]
-        self._crossed = tuning.prior_vehicles * weights / sum_by(graph.link_from, weights, graph.lanes)[graph.link_from]
+        lane_weights = sum_by(graph.link_from, weights, graph.lanes)
+        self._prior_passed = tuning.prior_vehicles * weights / lane_weights[graph.link_from]
+        use = floats(1.0 if lane.users == "cars" else _OTHER_USERS for lane in lanes)
+        self._prior_traffic = tuning.prior_vehicles * use
+
         is_lit = sum_by(turns.lane, turns.is_lit, graph.lanes) > 0
-        self._saturation = np.where(is_lit, tuning.saturation_veh_per_s, tuning.free_veh_per_s)
-        self._passed = tuning.prior_vehicles * floats(1.0 if lane.users == "cars" else _OTHER_USERS for lane in lanes)
+        self._prior_saturation = np.where(is_lit, tuning.saturation_veh_per_s, tuning.free_veh_per_s)
+        self._entry_flow = tuning.saturation_veh_per_s * self._tick_s * np.diff(graph.edge_lanes)
 
     @property
     def counts(self) -> LaneCounts:
+        """This run's and the earlier ones, added up."""
         return self.seen if self._earlier is None else self.seen + self._earlier
 
     def pace(self, counts: LaneCounts) -> Floats:
         """(lanes,) p: elements that a vehicle passes in a second of free flow."""
-        prior_s, guess = self._tuning.prior_moving_s, self._speed * self._pieces / self._graph.lane_length_m
+        prior_s = self._tuning.prior_moving_s
+        guess = self._prior_speed * self._pieces / self._graph.lane_length_m
         return np.asarray((counts.advanced + prior_s * guess) / (counts.moving_s + prior_s))
 
     def parameters(self) -> Parameters:
-        graph, turns, tuning, counts = self._graph, self._turns, self._tuning, self.counts
-        inner, count, tick_s = graph.lane_elements[-1], len(turns.lane), tuning.tick_s
+        """The model that the counts and the first guesses give. This also brings `demand` up to date."""
+        graph = self._graph
+        turns = self._turns
+        tuning = self._tuning
+        tick_s = self._tick_s
+        counts = self.counts
+        turn_count = len(turns.lane)
+        on_lanes = graph.lane_elements[-1]  # the elements after these are the links'
+        lane = graph.element_lane[:on_lanes]
+
         pace = self.pace(counts)
-        piece_ticks, lane = 1 / (pace * tick_s), graph.element_lane[:inner]
+        piece_ticks = 1 / (pace * tick_s)
         ahead_ticks = (piece_ticks * self._pieces)[graph.link_to]
-        ticks = (np.arange(inner) - graph.lane_elements[lane] + 0.5) * piece_ticks[lane]
+        ticks = (np.arange(on_lanes) - graph.lane_elements[lane] + 0.5) * piece_ticks[lane]
         ticks = np.concatenate([ticks, ahead_ticks + self._link_ticks / 2])
-        exits = _exits(graph, counts.moves, self._width, tuning.prior_vehicles)
-        crossed = counts.crossed + self._crossed
-        taken = sum_by(turns.of_link, crossed, count)
+
+        exits = _exits(graph, counts.moves, self._most_lanes, tuning.prior_vehicles)
+        passed = counts.crossed + self._prior_passed
+        taken = sum_by(turns.of_link, passed, turn_count)
         left = sum_by(turns.lane, taken, graph.lanes)
+        discharged = counts.discharged + tuning.prior_discharge_s * self._prior_saturation
+
+        traffic = sum_by(lane, counts.moves[:on_lanes, FORWARD], graph.lanes) / self._pieces + self._prior_traffic
+        busiest = np.maximum.reduceat(traffic, graph.edge_lanes[:-1])[graph.lane_edge]
+        use = np.minimum(traffic / busiest / _FULL_USE, 1.0)
+
         began = counts.moves[:, BEGAN].copy()
         began[graph.lane_elements[1:] - 1] += 0.01  # until one is seen, trips begin at a road's start
-        passed = sum_by(lane, counts.moves[:inner, FORWARD], graph.lanes) / self._pieces + self._passed
-        use = np.minimum(passed / np.maximum.reduceat(passed, graph.edge_lanes[:-1])[graph.lane_edge] / _FULL_USE, 1.0)
-        discharged = counts.discharged + tuning.prior_discharge_s * self._saturation
         self.demand.update(self._began(self.seen), float(self.seen.seconds[0]))
         return Parameters(
             ticks_to_end=ticks,
             speed=pace * graph.lane_length_m / self._pieces,
             exits=exits,
             turn_share=taken / left[turns.lane],
-            turn_ticks=sum_by(turns.of_link, crossed * (self._link_ticks + ahead_ticks), count) / taken,
-            turn_exits=_means(turns.of_link, crossed, exits[inner:], count),
+            turn_ticks=sum_by(turns.of_link, passed * (self._link_ticks + ahead_ticks), turn_count) / taken,
+            turn_exits=_means(turns.of_link, passed, exits[on_lanes:], turn_count),
             saturation=discharged / (counts.discharge_s + tuning.prior_discharge_s) * tick_s,
-            lane_flow=left / (counts.seconds[0] + tuning.prior_demand_s) * tick_s,
+            lane_flow=left / (counts.seconds[0] + self._demand_tuning.prior_demand_s) * tick_s,
             lane_use=use,
             capacity=sum_by(graph.lane_edge, use * (self._pieces + tuning.junction_cars), graph.edges),
             wave_ticks=graph.lane_length_m[graph.edge_lanes[:-1]] / tuning.wave_m_per_s / tick_s,
             demand=self.demand.now_veh_per_s * tick_s,
+            entry_flow=self._entry_flow,
             demand_ticks=_means(self._element_edge, began, ticks.reshape(-1, 1), graph.edges).ravel(),
             demand_exits=_means(self._element_edge, began, exits, graph.edges),
         )
 
     def _began(self, counts: LaneCounts) -> Floats:
-        """(edges,)"""
+        """(edges,) Trips that began on each."""
         return sum_by(self._element_edge, counts.moves[:, BEGAN], self._graph.edges)
 
 
 @kernel
 def _means(groups: Ints, weights: Floats, rows: Floats, count: int) -> Floats:
     """The weighted mean of the rows in each group."""
-    sums, totals = np.zeros((count, rows.shape[1])), np.zeros(count)
+    sums = np.zeros((count, rows.shape[1]))
+    totals = np.zeros(count)
     for row, group in enumerate(groups):
         if weights[row] > 0:
             totals[group] += weights[row]
@@ -180,17 +257,21 @@ def _exits(graph: Graph, moves: Floats, width: int, prior: float) -> Floats:
 
     The first guess is that it drives on; at the end of a lane that leads nowhere, that it changes lanes or arrives.
     """
-    first, links = graph.lane_elements, graph.lane_links
+    first = graph.lane_elements
+    links = graph.lane_links
     exits = np.zeros((len(moves), width + 1))
     for edge in range(len(graph.edge_lanes) - 1):
-        low, high = graph.edge_lanes[edge], graph.edge_lanes[edge + 1]
+        low = graph.edge_lanes[edge]
+        high = graph.edge_lanes[edge + 1]
         pieces = first[low + 1] - first[low]
         for depth in range(pieces):
             for _ in range(1 if high - low == 1 else 3):  # a lane change leads to an element at the same depth
                 for lane in range(low, high):
                     element = first[lane] + depth
-                    forward, ended = moves[element, FORWARD], moves[element, ENDED]
-                    right, left = moves[element, RIGHT], moves[element, LEFT]
+                    forward = moves[element, FORWARD]
+                    ended = moves[element, ENDED]
+                    right = moves[element, RIGHT]
+                    left = moves[element, LEFT]
                     if depth > 0 or links[lane + 1] > links[lane]:
                         forward += prior
                     elif links[high] > links[lane]:

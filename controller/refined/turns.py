@@ -9,11 +9,22 @@ from noir_sumo.controller.refined.graph import Graph, lit_links
 from noir_sumo.networks.network import Network
 
 
+class TurnTuning(NamedTuple):
+    """Which lanes need care because they are short."""
+
+    short_lane_m: float = 25.0
+    """Any queue on a lane shorter than this would stand in the junction behind."""
+
+
 class Turns(NamedTuple):
+    """The network's turns, in the order of their lanes."""
+
     of_link: Ints
+    """(links,) The turn that each belongs to."""
     link: Ints
     """(turns,) The first of each one's links."""
     lane: Ints
+    """(turns,) The lane that it leaves."""
     edge: Ints
     """(turns,) The road that it leads to."""
     lane_turns: Ints
@@ -22,15 +33,19 @@ class Turns(NamedTuple):
     foes: Ints
     """The turns that each gives way to when it has no priority, as `ragged` gives them."""
     is_lit: Bools
+    """(turns,) Whether a driven signal or a meter governs it."""
     unlit_letter: Letters
     """(turns,) `G` or `g`: how it behaves with no light."""
     lane_meter: Ints
     """(lanes,) The meter at each lane's end, or -1."""
+    is_short: Bools
+    """(lanes,) Whether each is too short to hold a queue."""
     is_stub: Bools
     """(lanes,) Whether each is part of a short two-way street between two signals. Their junctions can lock."""
 
 
-def build_turns(network: Network, graph: Graph, short_lane_m: float) -> Turns:
+def build_turns(network: Network, graph: Graph, tuning: TurnTuning) -> Turns:
+    """Group the network's links into turns."""
     edges = graph.lane_edge[graph.link_to].tolist()
     keys = [(link.from_lane, edge, link.position) for link, edge in zip(network.links, edges, strict=True)]
     index: dict[tuple[int, int, int], int] = {}
@@ -40,8 +55,8 @@ def build_turns(network: Network, graph: Graph, short_lane_m: float) -> Turns:
     for link, turn in zip(network.links, of_link, strict=True):
         foes[turn].update(of_link[other] for other in link.gives_way_to if keys[other][0] != link.from_lane)
     lane_meter = np.full(graph.lanes, -1)
-    for k, meter in enumerate(network.meters):
-        lane_meter[meter.storage.lanes] = k
+    for number, meter in enumerate(network.meters):
+        lane_meter[meter.storage.lanes] = number
     foe_start, foe_turns = ragged([sorted(row) for row in foes])
     return Turns(
         of_link=ints(of_link),
@@ -54,12 +69,15 @@ def build_turns(network: Network, graph: Graph, short_lane_m: float) -> Turns:
         is_lit=np.isin(first, lit_links(network)),
         unlit_letter=np.array([ord("G" if network.links[link].has_priority else "g") for link in first], np.uint8),
         lane_meter=lane_meter,
-        is_stub=np.isin(graph.lane_edge, _stubs(network, graph, short_lane_m)),
+        is_short=graph.lane_length_m < tuning.short_lane_m,
+        is_stub=np.isin(graph.lane_edge, _stubs(network, graph, tuning.short_lane_m)),
     )
 
 
 def _stubs(network: Network, graph: Graph, short_lane_m: float) -> Ints:
-    is_signalled, roads = graph.link_signal >= 0, network.edges
+    """The short roads between two signals that have such a road beside them, the other way."""
+    is_signalled = graph.link_signal >= 0
+    roads = network.edges
     between = np.intersect1d(
         graph.lane_edge[graph.link_to[is_signalled]], graph.lane_edge[graph.link_from[is_signalled]]
     )

@@ -6,8 +6,7 @@ from audit import run_faults
 from nets import GAMES, contents, crossroads, flows, network, scenario, table
 
 from noir_sumo.controller import Action
-from noir_sumo.controller.mpc.capacity import CriticalDensity
-from noir_sumo.controller.refined.tuning import Tuning
+from noir_sumo.controller.mpc.capacity import CapacityTuning, CriticalDensity
 from noir_sumo.networks import InputError
 from noir_sumo.tools import inspect, run
 
@@ -110,7 +109,7 @@ def test_the_meter_stands_open_below_capacity_and_holds_back_above(tmp_path, con
 
 @pytest.mark.parametrize("peak", [0.16, 0.32])
 def test_the_critical_density_is_learned(peak):
-    learner = CriticalDensity(np.array([100.0]), Tuning())
+    learner = CriticalDensity(np.array([100.0]), CapacityTuning())
     for share in np.random.default_rng(1).uniform(0.05, 0.45, 1000):
         learner.add(np.array([100 * share]), np.array([1.2 - 3 * abs(share - peak)]), 5.0)
     assert learner.critical()[0] == pytest.approx(100 * peak, abs=2.5)

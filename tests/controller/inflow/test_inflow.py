@@ -7,7 +7,8 @@ import pytest
 from random_networks import random_model, random_network, random_phases
 from scipy import sparse
 
-from noir_sumo.controller.inflow.inflow import InflowProblem, solve_inflow
+from noir_sumo.controller.inflow.inflow import solve_inflow
+from noir_sumo.controller.inflow.problem import InflowProblem
 from noir_sumo.controller.releases import with_total
 
 TWO_INLETS = InflowProblem(

@@ -5,8 +5,8 @@ import pytest
 from nets import flows, network, scenario
 
 from noir_sumo.controller import Settings
-from noir_sumo.controller.mpc.blocking import no_blocking, weigh_queues
-from noir_sumo.controller.refined.queues import Readings
+from noir_sumo.controller.mpc.blocking import BlockingTuning, no_blocking, weigh_queues
+from noir_sumo.controller.refined.queues import LaneReadings
 from noir_sumo.controller.refined.refined import RefinedModel
 from noir_sumo.tools import inspect
 
@@ -26,8 +26,19 @@ def charged_turns(folder, apart_m, standing):
     lanes, links, roads = (np.zeros(len(items)) for items in (net.lanes, net.links, net.roads))
     green = np.full(len(net.links), ord("G"), np.uint8)
     blocking = no_blocking(graph, turns)
-    now = Readings(halted, halted, 0 * halted, lanes, lanes, lanes, links, green, roads, np.zeros(0))
-    weigh_queues(blocking, graph, turns, model.parameters, now, model.tuning)
+    now = LaneReadings(
+        counts=halted,
+        halted=halted,
+        speeds=0 * halted,
+        advanced=lanes,
+        lane_vehicles=lanes,
+        lane_halted=lanes,
+        passed=links,
+        lights=green,
+        backlog=roads,
+        meter_queues=np.zeros(0),
+    )
+    weigh_queues(blocking, graph, turns, model.parameters, now, BlockingTuning())
     return {f"{road[turns.lane[turn]]} {net.roads[turns.edge[turn]].id}" for turn in np.flatnonzero(blocking.price)}
 
 

@@ -9,15 +9,20 @@ from nets import crossroads, flows, program, scenario
 from noir_sumo.controller import Settings
 from noir_sumo.controller.mpc.blocking import no_blocking
 from noir_sumo.controller.mpc.junctions import build_junctions
+from noir_sumo.controller.mpc.labels import SearchTuning, empty_labels
 from noir_sumo.controller.mpc.plans import Plans
-from noir_sumo.controller.mpc.search import plan_signals, workspace
-from noir_sumo.controller.refined.flow import empty_prediction, empty_state, predict
-from noir_sumo.controller.refined.gates import changing_gates
+from noir_sumo.controller.mpc.posing import empty_local
+from noir_sumo.controller.mpc.search import plan_signals
+from noir_sumo.controller.refined.flow import FlowTuning, empty_rollout, predict
+from noir_sumo.controller.refined.gates import GateTuning, changing_gates
 from noir_sumo.controller.refined.refined import RefinedModel
+from noir_sumo.controller.refined.state import empty_state
 from noir_sumo.networks.signals.transitions import transition
 from noir_sumo.tools import inspect
 
 TICKS = 20
+FLOW = FlowTuning(trickle=0.0)
+GATES = GateTuning(run_on_s=0.0)
 WITH_LEFT_TURNS = program(
     *[("GGgrrrGGgrrr", 30), ("yygrrryygrrr", 3), ("rrGrrrrrGrrr", 6), ("rryrrrrryrrr", 3)],
     *[("rrrGGgrrrGGg", 30), ("rrryyyrrryyy", 3)],
@@ -34,11 +39,14 @@ class Case:
     """Random queues and arrivals at one junction."""
 
     def __init__(self, network, order, seed, width):
-        settings, random = Settings(order=order), Random(seed)
-        self.model, self.signal, self.order = RefinedModel(network, settings), network.signals[0], order
-        self.tuning = self.model.tuning._replace(width=width, trickle=0.0, run_on_s=0.0)
-        self.junctions = build_junctions(network, self.model.turns, self.tuning, settings)
-        self.local, self.labels = workspace(self.junctions, TICKS, self.tuning)
+        random = Random(seed)
+        self.model = RefinedModel(network, Settings())
+        self.signal = network.signals[0]
+        self.order = order
+        self.tuning = SearchTuning(width=width)
+        self.junctions = build_junctions(network, self.model.turns, GATES, order=order)
+        self.local = empty_local(self.junctions, TICKS)
+        self.labels = empty_labels(self.junctions, TICKS, self.tuning)
         self.phase = random.randrange(len(self.signal.phases))
         self.positions = [network.links[link].position for link in self.model.turns.link]
         self.state = empty_state(self.model.graph, self.model.turns, TICKS)
@@ -51,7 +59,7 @@ class Case:
         plans = Plans(np.zeros((1, TICKS), int), np.array([self.phase]), np.zeros(1, int), j.first_pack)
         blocking, nobody = no_blocking(model.graph, model.turns), np.zeros(0)
         nobody.flags.writeable = False
-        arguments = self.state, model.parameters, blocking, nobody, self.local, self.labels, self.tuning
+        arguments = self.state, model.parameters, blocking, nobody, self.local, self.labels, self.tuning, FLOW
         plan_signals(np.array([0]), plans, j, *arguments)
         return plans.phases[0], self.labels.scores[TICKS].min()
 
@@ -73,11 +81,11 @@ class Case:
         model, lanes = self.model, self.junctions.lanes
         shown = [self.signal.phases[self.phase].state, *states, *[self.signal.phases[last_phase].state] * 4]
         letters = np.array([[ord(state[at]) for at in self.positions] for state in shown], np.uint8)
-        gates = changing_gates(letters, self.tuning)[1:]
+        gates = changing_gates(letters, GATES)[1:]
         state = self.state._replace(due=self.state.due.copy())
         state.freed[0] = 1e6
-        out, p, turns = empty_prediction(model.graph, model.turns, TICKS), model.parameters, model.turns
-        predict(state, out, model.graph, turns, p, gates[:TICKS], np.zeros((TICKS, 0)), True, self.tuning)
+        out, p, turns = empty_rollout(model.graph, model.turns, TICKS), model.parameters, model.turns
+        predict(state, out, model.graph, turns, p, gates[:TICKS], np.zeros((TICKS, 0)), True, FLOW)
         waiting = np.cumsum(self.state.due[:TICKS, lanes] - out.left[:, model.graph.lane_edge[lanes]], axis=0)
         shut = np.bincount(turns.lane, p.turn_share * (1 - abs(gates[-1])), model.graph.lanes)[lanes]
         left = waiting[-1]

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from noir_sumo.controller.refined.demand import Demand
-from noir_sumo.controller.refined.tuning import DEFAULTS
+from noir_sumo.controller.refined.demand import Demand, DemandTuning
 
 
 def errors(rates):
     """Of the slow mean and of the estimate, against the true rate of the next 10 s."""
-    demand, found = Demand(np.zeros(1), 0.0, DEFAULTS), []
+    demand = Demand(np.zeros(1), 0.0, DemandTuning())
+    found = []
     began = np.cumsum(np.random.default_rng(1).poisson(10 * rates)).astype(float)
     for step in range(len(rates) - 1):
         demand.update(began[step : step + 1], 10.0 * (step + 1))

@@ -101,7 +101,7 @@ def test_saturation_flow_is_recovered(tmp_path, gap_s):
     config = scenario(one_way_crossing(tmp_path, programs=lights), demand, end=1500)
     watched = watched_run(tmp_path / "run", scenario=config, controller="fixed")
     link = next(i for i, k in enumerate(watched.network.links) if k.position == 0)
-    gaps = np.diff([seen.time_s for seen in watched.seen[71:] if seen.crossings[link]])
+    gaps = np.diff([seen.time_s for seen in watched.seen[71:] if seen.passed[link]])
     found = fed(watched).estimates().saturation_veh_per_s[watched.network.links[link].from_lane]
     assert found == pytest.approx(1 / gaps[gaps < 20].mean(), rel=0.08)
 
@@ -133,7 +133,7 @@ def test_a_plan_keeps_no_green_for_a_vehicle_that_cannot_stop(tmp_path):
             ticks += [tick] * int(due[:, lane].sum() < seen.lane_vehicles[lane] - 0.5)
         return ticks
 
-    assert left_out() and all(watched.seen[tick + 1].crossings.any() for tick in left_out())
+    assert left_out() and all(watched.seen[tick + 1].passed.any() for tick in left_out())
     assert not left_out(without=("speeds",)) and not left_out(queued=5)
 
 
@@ -157,7 +157,7 @@ def test_a_green_whose_queue_cannot_move_ends(tmp_path, controller):
     config = scenario(one_way_crossing(tmp_path), demand, end=300)
     watched = watched_run(tmp_path / "run", scenario=config, controller=controller)
     side = next(i for i, k in enumerate(watched.network.links) if watched.network.lanes[k.from_lane].id == "WC_0")
-    assert sum(seen.crossings[side] for seen in watched.seen) >= 13
+    assert sum(seen.passed[side] for seen in watched.seen) >= 13
     assert max(seen.waited_s[side] for seen in watched.seen) < 40
 
 
