@@ -2,7 +2,7 @@
 
 import csv
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 
 from noir_sumo.bridge.results.network_file import read_network
@@ -37,7 +37,7 @@ def conclude(summary: Summary, folder: Path, network: Network) -> Summary:
         for change in read_phases(folder, network):
             monitor.see_phase(*change)
     else:
-        summary = replace(summary, **asdict(read_metrics(folder / SUMO_FOLDER)))
+        summary = replace(summary, **read_metrics(folder / SUMO_FOLDER))
         last_change_s = _write_phases(folder, network, monitor)
         is_whole = summary.vehicles is not None and last_change_s is not None
         known_until_s = known_until_s if is_whole else last_change_s or summary.begin_s

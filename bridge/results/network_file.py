@@ -1,70 +1,102 @@
 """network.json: the network that a run had, so that its folder can be read without the scenario."""
 
-import json
-from collections.abc import Callable
-from dataclasses import fields, is_dataclass
-from functools import cache
-from operator import attrgetter
 from pathlib import Path
-from types import UnionType
-from typing import Any, get_args, get_origin, get_type_hints
 
-from noir_sumo.networks.errors import InputError
-from noir_sumo.networks.network import Network, Road
-from noir_sumo.networks.reading.files import read_json
+from noir_sumo.networks.network import Crossing, Lane, Link, Meter, Network, Phase, Road, Signal, Timing
+from noir_sumo.networks.reading.stored import StoredFormat
+from noir_sumo.networks.reading.writing import write_whole
 
-FORMAT_VERSION = 1
 NETWORK_FILE = "network.json"
+NETWORK_FORMAT = StoredFormat(
+    kind=Network,
+    version=1,
+    what="network of a run",
+    keys={
+        Network: {
+            "roads": "roads",
+            "lanes": "lanes",
+            "links": "links",
+            "signals": "signals",
+            "meters": "meters",
+            "left_to_sumo": "left_to_sumo",
+        },
+        Road: {
+            "id": "id",
+            "edge": "edge",
+            "start": "start",
+            "end": "end",
+            "lanes": "lanes",
+            "length_m": "length_m",
+            "speed_m_per_s": "speed_m_per_s",
+            "shape": "shape",
+        },
+        Lane: {
+            "id": "id",
+            "road": "road",
+            "length_m": "length_m",
+            "speed_m_per_s": "speed_m_per_s",
+            "users": "users",
+        },
+        Link: {
+            "from_lane": "from_lane",
+            "to_lane": "to_lane",
+            "via": "via",
+            "length_m": "length_m",
+            "speed_m_per_s": "speed_m_per_s",
+            "direction": "direction",
+            "has_priority": "has_priority",
+            "gives_way_to": "gives_way_to",
+            "signal": "signal",
+            "position": "position",
+        },
+        Signal: {
+            "id": "id",
+            "sumo_id": "sumo_id",
+            "phases": "phases",
+            "timings": "timings",
+            "links": "links",
+            "crossings": "crossings",
+        },
+        Phase: {
+            "state": "state",
+            "duration_s": "duration_s",
+            "following": "following",
+            "quiet_state": "quiet_state",
+        },
+        Timing: {
+            "green_s": "green_s",
+            "yellow_s": "yellow_s",
+            "clearance_s": "clearance_s",
+            "red_amber_s": "red_amber_s",
+        },
+        Crossing: {
+            "edge": "edge",
+            "positions": "positions",
+        },
+        Meter: {
+            "id": "id",
+            "sumo_id": "sumo_id",
+            "storage": "storage",
+            "links": "links",
+            "open_state": "open_state",
+            "yellow_s": "yellow_s",
+        },
+    },
+)
+"""To store a new attribute, add its line here. Give it a default, which is what earlier files are read with."""
 
 
 def write_network(network: Network, folder: Path) -> None:
-    data = {"format_version": FORMAT_VERSION, **_plain(network)}
-    text = json.dumps(data, default=_plain, separators=(",", ":"), check_circular=False)
-    (folder / NETWORK_FILE).write_text(text + "\n", encoding="utf-8")
+    """Write network.json into a run folder."""
+    text = NETWORK_FORMAT.text(network, separators=(",", ":")) + "\n"
+    write_whole(folder / NETWORK_FILE, text.encode())
 
 
 def read_network(folder: Path) -> Network:
-    from noir_sumo.networks.reading.schema import check_version
-
-    path = folder / NETWORK_FILE
-    data = read_json(path)
-    check_version(data, FORMAT_VERSION, path)
-    try:
-        network: Network = _reader(Network)(data)
-    except (ValueError, TypeError, AttributeError) as error:
-        raise InputError(f"{path}: this is no network of a run: {error}.") from None
-    return network
+    """The network of a run folder."""
+    return NETWORK_FORMAT.read(folder / NETWORK_FILE)
 
 
 def points(road: Road) -> list[list[float]]:
-    """Its shape, as pairs of x and y in metres."""
+    """A road's shape, as pairs of x and y in metres."""
     return [[round(float(value), 1) for value in point.split(",")[:2]] for point in road.shape.split()]
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, range):
-        return value.start, value.stop
-    names, getter = _fields(value.__class__)
-    return dict(zip(names, getter(value), strict=True))
-
-
-@cache
-def _fields(kind: type) -> tuple[list[str], Callable[[Any], Any]]:
-    names = [item.name for item in fields(kind)]
-    return names, attrgetter(*names)
-
-
-@cache
-def _reader(kind: Any) -> Callable[[Any], Any]:
-    """What turns plain data back into this type."""
-    if kind is range:
-        return lambda ends: range(*ends)
-    if get_origin(kind) is tuple:
-        item = _reader(get_args(kind)[0])
-        return lambda items: tuple(map(item, items))
-    if isinstance(kind, UnionType):
-        return lambda value: None if value is None else _reader(get_args(kind)[0])(value)
-    if isinstance(kind, type) and is_dataclass(kind):
-        readers = {name: _reader(hint) for name, hint in get_type_hints(kind).items()}
-        return lambda data: kind(**{name: read(data[name]) for name, read in readers.items() if name in data})
-    return kind  # type: ignore[no-any-return]

@@ -1,25 +1,31 @@
 """summary.json: what was run, how it ended, and its figures."""
 
-import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from noir_sumo.bridge.results.metrics import TRAFFIC_METRICS
 from noir_sumo.controller.monitor import Verdict
-from noir_sumo.networks.errors import InputError
-from noir_sumo.networks.reading.files import read_json
+from noir_sumo.networks.reading.stored import StoredFormat
+from noir_sumo.networks.reading.writing import reserve_bytes, write_whole
 
 FORMAT_VERSION = 1
 SUMMARY_FILE = "summary.json"
-_DRAFT_FILE, _RESERVED_BYTES = ".summary.json", 32_768
+_RESERVED_BYTES = 32_768
 
 Status = Literal["finished", "interrupted", "failed"]
 
 
 @dataclass(frozen=True)
 class DecisionTimes:
-    """Milliseconds for one decision over the whole network."""
+    """Milliseconds for one decision over the whole network.
+
+    Attributes:
+        mean: The mean over all decisions.
+        median: Their median.
+        p99: Their 99th percentile.
+    """
 
     mean: float = 0.0
     median: float = 0.0
@@ -28,7 +34,41 @@ class DecisionTimes:
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
-    """A figure is None where the run could not measure it. docs/run-folder.md describes each."""
+    """What was run, how it ended, and its figures. A figure is None where the run could not measure it.
+
+    Attributes:
+        format_version: That of summary.json and of the tables beside it.
+        status: `finished`, `interrupted` or `failed`.
+        reason: Why the run ended.
+        scenario: The scenario's path, or its bundled name.
+        controller: The controller's name.
+        seed: The seed of SUMO and of a NOIR's demand.
+        backend: `libsumo`, `traci` or `model`.
+        settings: Every setting, and the controller's own options, by key.
+        sumo_options: The words that were passed on to SUMO.
+        model: The calibration that the run started from, if any.
+        started_in: The working directory, from which relative paths start.
+        versions: The version of each package that decides the results.
+        input_hashes: The SHA-256 of each input file.
+        begin_s: When the run began, on the scenario's clock.
+        end_s: When it ended, on that clock.
+        delay_s: The mean of time lost plus time waited to enter, over every vehicle that was due.
+        p99_delay_s: The 99th percentile of the same.
+        vehicles: How many vehicles were due.
+        arrived: How many arrived.
+        teleports: SUMO's count of teleports.
+        collisions: SUMO's count of collisions.
+        emergency_stops: SUMO's count of emergency stops.
+        emergency_braking: SUMO's count of emergency braking.
+        peak_density: The most vehicles on one road at the end of a step.
+        mean_total_density: The vehicles on all roads together, on average.
+        released_per_step: The vehicles that passed all meters in a step, on average.
+        safety_overrides: The phases that were begun because someone had waited too long.
+        specifications: The monitor's verdict on each of `phi1` to `phi5`.
+        events: For each kind of event that the controller reports, its times.
+        decision_ms: The `mean`, `median` and `p99` of the time for one decision.
+        wall_s: How long the run took.
+    """
 
     format_version: int = FORMAT_VERSION
     status: Status
@@ -63,30 +103,66 @@ class Summary:
     wall_s: float | None = None
 
 
+SUMMARY_FORMAT = StoredFormat(
+    kind=Summary,
+    version=FORMAT_VERSION,
+    what="summary of a run",
+    keys={
+        Summary: {
+            "format_version": "format_version",
+            "status": "status",
+            "reason": "reason",
+            "scenario": "scenario",
+            "controller": "controller",
+            "seed": "seed",
+            "backend": "backend",
+            "settings": "settings",
+            "sumo_options": "sumo_options",
+            "model": "model",
+            "started_in": "started_in",
+            "versions": "versions",
+            "input_hashes": "input_hashes",
+            "begin_s": "begin_s",
+            "end_s": "end_s",
+            **{metric.name: metric.attribute or metric.name for metric in TRAFFIC_METRICS},
+            "specifications": "specifications",
+            "events": "events",
+            "decision_ms": "decision_ms",
+            "wall_s": "wall_s",
+        },
+        Verdict: {
+            "applies": "applies",
+            "held": "held",
+            "first_violation_s": "first_violation_s",
+            "worst_margin": "worst_margin",
+            "worst_at": "worst_at",
+        },
+        DecisionTimes: {"mean": "mean", "median": "median", "p99": "p99"},
+    },
+)
+
+
 def reserve_room(folder: Path) -> None:
     """Keep space for the next summary, so that it can still say that the disk has filled."""
-    (folder / _DRAFT_FILE).write_bytes(b" " * _RESERVED_BYTES)
+    reserve_bytes(folder / SUMMARY_FILE, _RESERVED_BYTES)
 
 
 def write_summary(summary: Summary, folder: Path) -> None:
-    """All at once or not at all, so that a half-written summary is never read."""
-    draft, text = folder / _DRAFT_FILE, json.dumps(asdict(summary), indent=2, ensure_ascii=False) + "\n"
-    with draft.open("r+b" if draft.exists() else "wb") as stream:
-        stream.write(text.encode(errors="replace"))
-        stream.truncate()
-    draft.replace(folder / SUMMARY_FILE)
+    """Write summary.json into a run folder."""
+    text = SUMMARY_FORMAT.text(summary, indent=2, ensure_ascii=False) + "\n"
+    write_whole(folder / SUMMARY_FILE, text.encode(errors="replace"))
 
 
 def read_summary(folder: str | Path) -> Summary:
-    """The summary of a run folder."""
-    from noir_sumo.networks.reading.schema import check_version
+    """Read the summary of a run.
 
-    path = Path(folder) / SUMMARY_FILE
-    data = read_json(path)
-    check_version(data, FORMAT_VERSION, path)
-    try:
-        data["decision_ms"], data["sumo_options"] = DecisionTimes(**data["decision_ms"]), tuple(data["sumo_options"])
-        data["specifications"] = {name: Verdict(**found) for name, found in data.get("specifications", {}).items()}
-        return Summary(**{item.name: data[item.name] for item in fields(Summary) if item.name in data})
-    except (ValueError, TypeError, KeyError, AttributeError) as error:
-        raise InputError(f"{path}: this is no summary of a run: {error}.") from None
+    Args:
+        folder: The run folder, which holds summary.json.
+
+    Returns:
+        What `run` returned, or what is known of a run that was cut short.
+
+    Raises:
+        InputError: The file is missing, damaged, or of a newer format.
+    """
+    return SUMMARY_FORMAT.read(Path(folder) / SUMMARY_FILE)

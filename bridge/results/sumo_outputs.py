@@ -3,9 +3,9 @@
 from array import array
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from lxml import etree
@@ -15,20 +15,6 @@ from noir_sumo.networks.network import Network
 from noir_sumo.networks.signals.phases import phase_showing
 
 SUMO_FOLDER = "sumo"
-
-
-@dataclass(frozen=True)
-class TripMetrics:
-    """None stands for what SUMO did not get to write."""
-
-    delay_s: float | None = None
-    p99_delay_s: float | None = None
-    vehicles: int | None = None
-    arrived: int | None = None
-    teleports: int | None = None
-    collisions: int | None = None
-    emergency_stops: int | None = None
-    emergency_braking: int | None = None
 
 
 def _rows(path: Path, *tags: str) -> Iterator[etree._Element]:
@@ -48,26 +34,32 @@ def _is_whole(path: Path, root: str) -> bool:
     return False
 
 
-def read_metrics(folder: Path) -> TripMetrics:
-    """Delay is time lost plus time waited to enter, over every vehicle that was due, whether or not it arrived."""
+def read_metrics(folder: Path) -> dict[str, Any]:
+    """The metrics that SUMO's files give, by their attribute in `Summary`. There are none if SUMO did not close.
+
+    Delay is time lost plus time waited to enter, over every vehicle that was due, whether or not it arrived.
+    """
     statistics = {row.tag: dict(row.attrib) for row in _rows(folder / STATISTICS_FILE, "teleports", "safety")}
     if "safety" not in statistics or not _is_whole(folder / TRIPS_FILE, "tripinfos"):
-        return TripMetrics()  # SUMO did not close, so the trips lack those that were still under way
-    delays, arrived = array("d"), 0
+        return {}  # the trips lack those that were still under way
+    delays = array("d")
+    arrived = 0
     for trip in _rows(folder / TRIPS_FILE, "tripinfo"):
         delays.append(float(trip.get("timeLoss")) + float(trip.get("departDelay")))
-        arrived += float(trip.get("arrival")) >= 0
-    ordered, safety = np.sort(delays), statistics["safety"]
-    return TripMetrics(
-        delay_s=round(float(ordered.mean()), 2) if delays else None,
-        p99_delay_s=round(float(ordered[int(0.99 * len(ordered))]), 1) if delays else None,
-        vehicles=len(delays),
-        arrived=arrived,
-        teleports=int(statistics["teleports"]["total"]),
-        collisions=int(safety["collisions"]),
-        emergency_stops=int(safety["emergencyStops"]),
-        emergency_braking=int(safety["emergencyBraking"]),
-    )
+        if float(trip.get("arrival")) >= 0:
+            arrived += 1
+    ordered = np.sort(delays)
+    safety = statistics["safety"]
+    return {
+        "delay_s": round(float(ordered.mean()), 2) if delays else None,
+        "p99_delay_s": round(float(ordered[int(0.99 * len(ordered))]), 1) if delays else None,
+        "vehicles": len(delays),
+        "arrived": arrived,
+        "teleports": int(statistics["teleports"]["total"]),
+        "collisions": int(safety["collisions"]),
+        "emergency_stops": int(safety["emergencyStops"]),
+        "emergency_braking": int(safety["emergencyBraking"]),
+    }
 
 
 def shown_phases(folder: Path, network: Network) -> Iterator[tuple[float, int, int | None]]:

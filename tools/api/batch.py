@@ -10,16 +10,16 @@ from pathlib import Path
 from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.reading.files import read_toml
 from noir_sumo.networks.scenario import is_experiment
-from noir_sumo.tools.batches import experiment_file, results
 from noir_sumo.tools.batches.experiment import Experiment, controller_name, experiment_problems, spell_out
-from noir_sumo.tools.batches.experiment_file import ExperimentFile, parse_experiment_file
+from noir_sumo.tools.batches.experiment_file import FORMAT_VERSION, ExperimentFile, parse_experiment_file
+from noir_sumo.tools.batches.manifest import MANIFEST_FILE, ListedCell, Manifest, manifest_text, read_manifest
 from noir_sumo.tools.batches.order import versions
+from noir_sumo.tools.batches.outcomes import BatchRun, read_runs
 from noir_sumo.tools.batches.plan import PlannedRun, plan_runs
 from noir_sumo.tools.batches.progress import BatchProgress, Tally
-from noir_sumo.tools.batches.results import BatchRun, ListedCell, Manifest, read_manifest, read_runs
 from noir_sumo.tools.batches.store import Store, open_store, store_problems
-from noir_sumo.tools.comparison import formats as tables
 from noir_sumo.tools.comparison.estimates import Comparison, compare
+from noir_sumo.tools.comparison.formats import comparison_csv, latex, markdown, runs_csv
 from noir_sumo.tools.comparison.verdicts import misses, verdicts
 from noir_sumo.tools.reports.batch_page import write_batch_report
 from noir_sumo.tools.reports.page import REPORT_FILE
@@ -106,7 +106,7 @@ def _read(scenarios: Sequence[str | Path], keys: Mapping[str, object]) -> tuple[
             return _overridden(data, keys, path), path
     if not (scenarios and "controllers" in keys and "seeds" in keys):
         raise InputError("Name an experiment file, or scenarios with both --controllers A,B and --seeds 1-10.")
-    data = {"format_version": experiment_file.FORMAT_VERSION, "scenarios": list(map(str, scenarios)), **keys}
+    data = {"format_version": FORMAT_VERSION, "scenarios": list(map(str, scenarios)), **keys}
     return parse_experiment_file(data, "the batch"), None
 
 
@@ -138,7 +138,6 @@ def _begin(store: Store, experiment: Experiment, runs: Sequence[PlannedRun]) -> 
         for cell, own in groupby(runs, key=lambda run: run.cell)
     ]
     manifest = Manifest(
-        format_version=results.FORMAT_VERSION,
         versions=versions(),
         metric=experiment.metric,
         baseline=experiment.baseline,
@@ -147,7 +146,7 @@ def _begin(store: Store, experiment: Experiment, runs: Sequence[PlannedRun]) -> 
     )
     for name in (*_TABLES, REPORT_FILE):
         (store.folder / name).unlink(missing_ok=True)
-    store.write(store.folder / results.MANIFEST_FILE, manifest.model_dump_json(indent=2) + "\n")
+    store.write(store.folder / MANIFEST_FILE, manifest_text(manifest))
 
 
 def _conclude(store: Store) -> BatchResult:
@@ -155,10 +154,10 @@ def _conclude(store: Store) -> BatchResult:
     runs = read_runs(folder, manifest)
     comparison = tuple(compare(runs, manifest.metric, manifest.baseline))
     texts = (
-        tables.runs_csv(runs, folder),
-        tables.comparison_csv(runs, manifest.baseline),
-        tables.markdown(comparison),
-        tables.latex(comparison),
+        runs_csv(runs, folder),
+        comparison_csv(runs, manifest.baseline),
+        markdown(comparison),
+        latex(comparison),
     )
     for name, text in zip(_TABLES, texts, strict=True):
         store.write(folder / name, text)

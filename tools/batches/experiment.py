@@ -9,6 +9,7 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
+from noir_sumo.bridge.results.metrics import METRICS
 from noir_sumo.networks.errors import InputError, refuse, suggestion
 from noir_sumo.networks.scenario import is_bundled
 from noir_sumo.tools.batches.experiment_file import (
@@ -19,7 +20,7 @@ from noir_sumo.tools.batches.experiment_file import (
     Requirement,
     ScenarioEntry,
 )
-from noir_sumo.tools.batches.figures import METRICS, VALIDATION_METRIC
+from noir_sumo.tools.batches.figures import VALIDATION_METRIC
 from noir_sumo.tools.batches.order import Order
 
 SCALE = "scale"

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from noir_sumo.bridge.results.metrics import METRICS
 from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.reading.schema import Table, check_version, validated
 from noir_sumo.networks.reading.times import parse_time
@@ -45,8 +46,11 @@ def _short_for(key: str) -> BeforeValidator:
 Name = Annotated[str, Field(min_length=1, pattern=r"^[^\x00-\x1f]*$")]
 Time = Annotated[float, Field(gt=0), BeforeValidator(_seconds)]
 Seed = Annotated[int, Field(ge=0, lt=2**31)]
-RankingMetric = Literal["delay_s", "p99_delay_s", "peak_density", "mean_total_density"]
 Sweep = dict[str, Annotated[list[Any], Field(min_length=1)]]
+if TYPE_CHECKING:  # a type checker cannot follow a Literal that is made from a table
+    RankingMetric = str
+else:
+    RankingMetric = Literal[tuple(name for name, metric in METRICS.items() if metric.ranked_as)]
 
 
 class ScenarioEntry(Table):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal
 if TYPE_CHECKING:
     from noir_sumo.bridge.job import Job
 
-Status = Literal["finished", "failed", "interrupted", "missing"]
+OutcomeStatus = Literal["finished", "failed", "interrupted", "missing"]
 """A run is missing until its end has been recorded."""
 
 
@@ -45,7 +45,9 @@ class Order:
 
 @dataclass(frozen=True)
 class Outcome:
-    status: Status
+    """How a run ended, and why."""
+
+    status: OutcomeStatus
     reason: str = ""
 
 

@@ -1,26 +1,20 @@
 """The batch folder: who may write in it, where each run lies, and which runs are finished."""
 
-import json
 import os
 import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
 from pathlib import Path
 from time import monotonic, sleep
 
 from noir_sumo.bridge.results.folders import folder_problems
 from noir_sumo.networks.errors import InputError
+from noir_sumo.networks.reading.writing import write_whole
+from noir_sumo.tools.batches.manifest import MANIFEST_FILE, read_manifest
 from noir_sumo.tools.batches.order import Outcome
+from noir_sumo.tools.batches.outcomes import OUTCOME_FILE, OUTCOME_FORMAT, read_run
 from noir_sumo.tools.batches.plan import PlannedRun
-from noir_sumo.tools.batches.results import (
-    FORMAT_VERSION,
-    MANIFEST_FILE,
-    RECORD_FILE,
-    read_manifest,
-    read_run,
-)
 
 _LOCK_FILE, _SCRATCH, _RUNS = ".lock", ".scratch", "runs"
 _LOCK_WAIT_S = 2.0
@@ -53,27 +47,27 @@ class Store:
         return self.folder / _RUNS / self._names.setdefault(run.key, name)
 
     def is_finished(self, run: PlannedRun) -> bool:
-        return read_run(self.folder_of(run))[0].status == "finished"
+        """Whether the run need not be done again."""
+        outcome, _ = read_run(self.folder_of(run))
+        return outcome.status == "finished"
 
     def emptied(self, run: PlannedRun) -> Path:
         """The run's folder, with nothing left of an earlier attempt."""
         folder = self.folder_of(run)
         if folder.exists():
-            (folder / RECORD_FILE).unlink(missing_ok=True)
+            (folder / OUTCOME_FILE).unlink(missing_ok=True)
             shutil.rmtree(folder)
         folder.mkdir(parents=True)
         return folder
 
     def record(self, run: PlannedRun, outcome: Outcome) -> None:
         """The last thing written into a run's folder. Until then, nothing in it counts."""
-        record = {"format_version": FORMAT_VERSION, **asdict(outcome)}
-        self.write(self.folder_of(run) / RECORD_FILE, json.dumps(record, indent=2) + "\n")
+        self.write(self.folder_of(run) / OUTCOME_FILE, OUTCOME_FORMAT.text(outcome, indent=2) + "\n")
 
     def write(self, path: Path, text: str) -> None:
-        """All at once or not at all."""
+        """Write a file of the batch. Its draft lies in the scratch folder, so a batch that is killed leaves none."""
         draft = self.scratch / f"{path.parent.name[-_NAME_LENGTH:]}-{path.name}"
-        draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
-        draft.replace(path)
+        write_whole(path, text.encode(errors="backslashreplace"), draft=draft)
 
 
 @contextmanager

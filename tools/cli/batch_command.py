@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from noir_sumo.networks.reading.times import parse_time
-from noir_sumo.tools.cli.options import End, NeededOut, Set, pairs
+from noir_sumo.tools.cli.flags import End, NeededOut, Set, pairs
 
 app = typer.Typer()
 

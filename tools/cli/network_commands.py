@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from noir_sumo.tools.cli import terminal
-from noir_sumo.tools.cli.options import (
+from noir_sumo.tools.cli.flags import (
     Force,
     NeededOut,
     Scenario,

@@ -7,7 +7,7 @@ import typer
 
 from noir_sumo.networks.reading.times import parse_time
 from noir_sumo.tools.cli import terminal
-from noir_sumo.tools.cli.options import (
+from noir_sumo.tools.cli.flags import (
     Backend,
     ControllerName,
     End,

@@ -7,22 +7,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from noir_sumo.bridge.results.metrics import METRICS, Metric
 from noir_sumo.networks.errors import RunError
 
 if TYPE_CHECKING:
     from noir_sumo.bridge.results.summary import Summary
     from noir_sumo.tools.validation.scoring import Validation
-
-_FIGURES = (
-    ("Delay for each vehicle (s)", "delay_s", ".1f"),
-    ("99th percentile of delay (s)", "p99_delay_s", ".0f"),
-    ("Vehicles", "vehicles", "d"),
-    ("Arrived", "arrived", "d"),
-    ("Peak ρ on a road", "peak_density", ".0f"),
-    ("Mean total ρ", "mean_total_density", ".0f"),
-    ("Released in a step", "released_per_step", ".1f"),
-)
-_WARNINGS = (("Teleports", "teleports"), ("Collisions", "collisions"))
 
 
 @contextmanager
@@ -68,20 +58,27 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, right_f
 
 
 def print_results(summaries: Sequence["Summary"]) -> None:
+    """Print the figures of runs on one scenario, with a column for each run."""
     rows = []
-    for title, name, style in _FIGURES:
-        values = [getattr(summary, name) for summary in summaries]
-        if any(value is not None for value in values):
-            rows.append([title, *("" if value is None else format(value, style) for value in values)])
-    for title, name in _WARNINGS:
-        if any(getattr(summary, name) for summary in summaries):
-            rows.append([title, *(str(getattr(summary, name) or 0) for summary in summaries)])
-    if any(failures := [len(summary.events.get("solver_failed", ())) for summary in summaries]):
+    for metric in METRICS.values():
+        if metric.in_terminal and any(metric.value_in(summary) is not None for summary in summaries):
+            rows.append(_row(metric, summaries))
+    for metric in METRICS.values():
+        if metric.warning and any(metric.value_in(summary) for summary in summaries):
+            rows.append(_row(metric, summaries, unmeasured="0"))
+    failures = [len(summary.events.get("solver_failed", ())) for summary in summaries]
+    if any(failures):
         rows.append(["Solver failures", *map(str, failures)])
     rows.append(["Specifications violated", *map(_violated, summaries)])
-    if any(summary.decision_ms.median for summary in summaries):
-        rows.append(["Median decision (ms)", *(f"{summary.decision_ms.median:.2f}" for summary in summaries)])
+    decision = METRICS["decision_median_ms"]
+    if any(decision.value_in(summary) for summary in summaries):
+        rows.append(_row(decision, summaries))
     print_table([Path(summaries[0].scenario).name, *(summary.controller for summary in summaries)], rows)
+
+
+def _row(metric: Metric, summaries: Sequence["Summary"], *, unmeasured: str = "") -> list[str]:
+    values = [metric.value_in(summary) for summary in summaries]
+    return [metric.short_title, *(unmeasured if value is None else metric.text(value) for value in values)]
 
 
 def _violated(summary: "Summary") -> str:

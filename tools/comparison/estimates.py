@@ -7,7 +7,7 @@ from statistics import fmean, stdev
 
 from scipy.special import stdtr, stdtrit
 
-from noir_sumo.tools.batches.results import BatchRun, by_cell
+from noir_sumo.tools.batches.outcomes import BatchRun, by_cell
 
 CONFIDENCE = 0.95
 

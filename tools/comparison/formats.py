@@ -6,8 +6,9 @@ from collections.abc import Iterable, Sequence
 from io import StringIO
 from pathlib import Path
 
-from noir_sumo.tools.batches.figures import METRICS, SPECIFICATIONS, titles
-from noir_sumo.tools.batches.results import BatchRun
+from noir_sumo.bridge.results.metrics import METRICS
+from noir_sumo.tools.batches.figures import SPECIFICATIONS, titles
+from noir_sumo.tools.batches.outcomes import BatchRun
 from noir_sumo.tools.comparison.estimates import Comparison, Estimate, compare
 
 METHOD = (
@@ -91,7 +92,7 @@ def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def readable(comparisons: Sequence[Comparison]) -> list[list[str]]:
     """One metric's comparisons for people: a header, then the rows."""
     first = comparisons[0]
-    header = ["Scenario", "Controller", "Runs", METRICS[first.metric], f"Against {first.baseline}", "Change", "p"]
+    header = ["Scenario", "Controller", "Runs", METRICS[first.metric].title, f"Against {first.baseline}", "Change", "p"]
     rows = [
         [
             *(row.scenario, row.controller, f"{row.finished} of {row.runs}"),

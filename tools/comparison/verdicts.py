@@ -2,16 +2,10 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from noir_sumo.bridge.results.metrics import METRICS, Metric
 from noir_sumo.tools.batches.experiment_file import Requirement
-from noir_sumo.tools.batches.results import BatchRun, by_cell
+from noir_sumo.tools.batches.outcomes import BatchRun, by_cell
 from noir_sumo.tools.comparison.estimates import Estimate, mean_of, paired_difference
-
-_WORDS = {
-    "delay_s": ("delay", "s"),
-    "p99_delay_s": ("99th percentile of delay", "s"),
-    "peak_density": ("peak ρ", "vehicles"),
-    "mean_total_density": ("mean total ρ", "vehicles"),
-}
 
 
 def verdicts(runs: Sequence[BatchRun], metric: str) -> dict[str, str]:
@@ -19,31 +13,48 @@ def verdicts(runs: Sequence[BatchRun], metric: str) -> dict[str, str]:
     scenarios: dict[str, dict[str, list[BatchRun]]] = {}
     for (scenario, controller), own in by_cell(runs).items():
         scenarios.setdefault(scenario, {})[controller] = own
-    return {scenario: _verdict(rivals, metric) for scenario, rivals in scenarios.items()}
+    return {scenario: _verdict(rivals, METRICS[metric]) for scenario, rivals in scenarios.items()}
 
 
-def _verdict(rivals: Mapping[str, Sequence[BatchRun]], metric: str) -> str:
-    what, unit = _WORDS[metric]
-    means = {name: value.mean for name, runs in rivals.items() if (value := mean_of(runs, metric))}
+def _verdict(rivals: Mapping[str, Sequence[BatchRun]], metric: Metric) -> str:
+    means = {name: value.mean for name, runs in rivals.items() if (value := mean_of(runs, metric.name))}
     if not means:
-        return f"No controller has a mean {what}."
-    best, *rest = sorted(means, key=means.__getitem__)
-    sentence = f"{best} has {'the lowest' if rest else 'a'} {what}{',' if rest else ' of'} {means[best]:.1f} {unit}"
-    if rest and (lead := paired_difference(rivals[rest[0]], rivals[best], metric)):
-        sentence += _lead(lead, rest[0], unit)
-    unranked = [name for name in rivals if name not in means]
-    return sentence + "." + (f" Not ranked, for lack of a result: {', '.join(unranked)}." if unranked else "")
+        return f"No controller has a mean {metric.ranked_as}."
+    is_higher_better = metric.better == "higher"
+    best, *rest = sorted(means, key=lambda name: means[name], reverse=is_higher_better)
+    amount = _amount(f"{means[best]:.1f}", metric)
+    if rest:
+        sentence = f"{best} has the {'highest' if is_higher_better else 'lowest'} {metric.ranked_as}, {amount}"
+        sentence += _lead(rivals[best], rivals[rest[0]], metric)
+    else:
+        sentence = f"{best} has a {metric.ranked_as} of {amount}"
+    if unranked := [name for name in rivals if name not in means]:
+        return f"{sentence}. Not ranked, for lack of a result: {', '.join(unranked)}."
+    return f"{sentence}."
 
 
-def _lead(lead: Estimate, second: str, unit: str) -> str:
+def _lead(best: Sequence[BatchRun], second: Sequence[BatchRun], metric: Metric) -> str:
+    """The words on how far the winner is ahead, and how sure that is."""
+    if metric.better == "higher":
+        lead = paired_difference(best, second, metric.name)
+        side = "over"
+    else:
+        lead = paired_difference(second, best, metric.name)
+        side = "under"
+    if lead is None:
+        return ""
     if lead.mean == 0:
-        return f", as has {second}"
+        return f", as has {second[0].controller}"
     style = ".2f" if lead.mean < 0.1 else ".1f"
-    margin = f": {lead.mean:{style}} {unit} under {second}"
+    margin = f": {_amount(format(lead.mean, style), metric)} {side} {second[0].controller}"
     if lead.half_width is None:
         return f"{margin}. One seed cannot say how sure that is"
     interval = f"(95% interval {lead.mean - lead.half_width:{style}} to {lead.mean + lead.half_width:{style}})"
     return f"{margin} {interval}" + (", which may be chance" if lead.mean <= lead.half_width else "")
+
+
+def _amount(number: str, metric: Metric) -> str:
+    return f"{number} {metric.unit}" if metric.unit else number
 
 
 def misses(runs: Sequence[BatchRun], requirements: Sequence[Requirement]) -> Iterator[str]:

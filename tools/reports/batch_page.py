@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from noir_sumo.tools.batches.figures import METRICS, SPECIFICATIONS, titles
-from noir_sumo.tools.batches.results import BatchRun, Manifest, by_cell, read_manifest, read_runs
+from noir_sumo.bridge.results.metrics import METRICS
+from noir_sumo.tools.batches.figures import SPECIFICATIONS, titles
+from noir_sumo.tools.batches.manifest import Manifest, read_manifest
+from noir_sumo.tools.batches.outcomes import BatchRun, by_cell, read_runs
 from noir_sumo.tools.comparison.estimates import Comparison, Estimate, compare, mean_of
 from noir_sumo.tools.comparison.formats import METHOD, mean_text, readable
 from noir_sumo.tools.comparison.verdicts import misses, verdicts
-from noir_sumo.tools.reports.page import COLOURS, REPORT_FILE, Figure, figure, label, write_page
+from noir_sumo.tools.reports.page import COLOURS, REPORT_FILE, TEMPLATES, Figure, figure, label, write_page
 
-_TEMPLATE = Path(__file__).parent / "templates" / "batch.html"
 _ROW_PX, _FRAME_PX = 34, 110
 _BETTER, _WORSE, _UNSURE = COLOURS[0], COLOURS[1], COLOURS[-1]
 
@@ -34,7 +35,7 @@ def write_batch_report(folder: Path) -> Path:
         scenarios.setdefault(run.scenario, []).append(run)
     return write_page(
         folder / REPORT_FILE,
-        _TEMPLATE,
+        TEMPLATES / "batch.html",
         title=f"Comparison of {len(runs)} runs" if len(runs) > 1 else "A batch of one run",
         manifest=manifest,
         seeds=list(manifest.cells[0].folders),
@@ -68,18 +69,30 @@ def _means_chart(rows: Sequence[Comparison], cells: Mapping[str, Sequence[BatchR
         "marker": {"color": _UNSURE, "size": 6, "opacity": 0.7},
     }
     means = _intervals("Mean and 95% interval", {i: row.value for i, row in enumerate(rows) if row.value}, "#000000")
-    return _by_controller([means, seeds], METRICS[metric], rows)
+    return _by_controller([means, seeds], METRICS[metric].title, rows)
 
 
 def _differences_chart(rows: Sequence[Comparison]) -> Figure:
-    found = {place: row.difference for place, row in enumerate(rows) if row.difference}
-    sure = {place: d for place, d in found.items() if d.half_width is not None and abs(d.mean) > d.half_width}
+    metric = METRICS[rows[0].metric]
+    lower: dict[int, Estimate] = {}
+    higher: dict[int, Estimate] = {}
+    unsure: dict[int, Estimate] = {}
+    for place, row in enumerate(rows):
+        difference = row.difference
+        if difference is None:
+            continue
+        if difference.half_width is None or abs(difference.mean) <= difference.half_width:
+            unsure[place] = difference
+        elif difference.mean < 0:
+            lower[place] = difference
+        else:
+            higher[place] = difference
     traces = [
-        _intervals("Lower (95% interval)", {place: d for place, d in sure.items() if d.mean < 0}, _BETTER),
-        _intervals("Higher (95% interval)", {place: d for place, d in sure.items() if d.mean > 0}, _WORSE),
-        _intervals("May be chance", {place: d for place, d in found.items() if place not in sure}, _UNSURE),
+        _intervals("Lower (95% interval)", lower, _BETTER if metric.better == "lower" else _WORSE),
+        _intervals("Higher (95% interval)", higher, _BETTER if metric.better == "higher" else _WORSE),
+        _intervals("May be chance", unsure, _UNSURE),
     ]
-    return _by_controller(traces, f"{METRICS[rows[0].metric]}, minus that of {label(rows[0].baseline)}", rows)
+    return _by_controller(traces, f"{metric.title}, minus that of {label(rows[0].baseline)}", rows)
 
 
 def _intervals(name: str, values: Mapping[int, Estimate], colour: str) -> dict[str, Any]:

@@ -1,37 +1,48 @@
 """The report of the demo: the controllers side by side, and the four plots of the paper."""
 
-import json
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from noir_sumo.bridge.results.metrics import METRICS, Metric
 from noir_sumo.bridge.results.summary import SUMMARY_FILE
 from noir_sumo.networks.errors import InputError
-from noir_sumo.networks.reading.files import read_json
-from noir_sumo.networks.reading.schema import Table, check_version, validated
+from noir_sumo.networks.reading.stored import StoredFormat
+from noir_sumo.networks.reading.writing import write_whole
 from noir_sumo.tools.reports import charts, wording
 from noir_sumo.tools.reports.page import REPORT_FILE, TEMPLATES, write_page
 from noir_sumo.tools.reports.run_page import exploration
 from noir_sumo.tools.reports.saved import SavedRun, load_run
 
-FORMAT_VERSION = 1
 DEMO_FILE = "demo.json"
+_COLUMNS = (
+    METRICS["mean_total_density"],
+    METRICS["peak_density"],
+    replace(METRICS["released_per_step"], label="Released a step"),
+    METRICS["arrived"],
+    replace(METRICS["delay_s"], label="Delay", decimals=0),
+)
+"""The metrics that the demo compares, the deciding one first. Two are shortened to keep its table narrow."""
 
 
-class _DemoFile(Table):
-    format_version: int
+@dataclass(frozen=True)
+class _DemoFile:
     runs: list[str]
+    """The names of its run folders."""
+
+
+DEMO_FORMAT = StoredFormat(kind=_DemoFile, version=1, what="list of a demo's runs", keys={_DemoFile: {"runs": "runs"}})
 
 
 def mark_as_demo(folder: Path, runs: Sequence[str]) -> None:
-    text = json.dumps({"format_version": FORMAT_VERSION, "runs": list(runs)})
-    (folder / DEMO_FILE).write_text(text + "\n", encoding="utf-8")
+    """Write demo.json, by which `report` knows the folder for a demo's."""
+    text = DEMO_FORMAT.text(_DemoFile(list(runs))) + "\n"
+    write_whole(folder / DEMO_FILE, text.encode())
 
 
 def write_demo_report(folder: Path) -> Path:
-    """Of a demo that was cut short, this compares the runs that finished."""
-    data = read_json(folder / DEMO_FILE)
-    check_version(data, FORMAT_VERSION, folder / DEMO_FILE)
-    names = validated(_DemoFile, data, folder / DEMO_FILE).runs
+    """Write the demo's report.html, and return its path. If the demo was cut short, it compares what finished."""
+    names = DEMO_FORMAT.read(folder / DEMO_FILE).runs
     begun = {name: load_run(folder / name) for name in names if (folder / name / SUMMARY_FILE).is_file()}
     runs = {name: run for name, run in begun.items() if run.summary.status == "finished"}
     if not runs:
@@ -46,6 +57,8 @@ def write_demo_report(folder: Path) -> Path:
         answer=list(_answer(runs)),
         unfinished=[name for name in names if name not in runs],
         runs=list(runs.values()),
+        headings=[metric.short_title for metric in _COLUMNS],
+        cells=[[_cell(metric, run) for metric in _COLUMNS] for run in runs.values()],
         specifications=[wording.specifications(run) for run in runs.values()],
         total=charts.total_density(list(runs.values())),
         plotted=[run.summary.controller for run in plotted],
@@ -57,12 +70,16 @@ def write_demo_report(folder: Path) -> Path:
     )
 
 
+def _cell(metric: Metric, run: SavedRun) -> str:
+    value = metric.value_in(run.summary)
+    return "–" if value is None else metric.text(value)
+
+
 def _answer(runs: dict[str, SavedRun]) -> Iterator[str]:
     totals = {name: run.summary.mean_total_density or 0.0 for name, run in runs.items()}
-    best, *others = sorted(totals, key=totals.__getitem__)
+    best, *others = sorted(totals, key=lambda name: totals[name])
     against = ", ".join(f"{totals[name]:.0f} under {name}" for name in others)
-    yield f"With the same inflow, {best} kept the roads emptiest: {totals[best]:.0f} vehicles on average" + (
-        f", against {against}." if others else "."
-    )
+    sentence = f"With the same inflow, {best} kept the roads emptiest: {totals[best]:.0f} vehicles on average"
+    yield f"{sentence}, against {against}." if others else f"{sentence}."
     if "mpc" in runs and runs["mpc"].validation:
         yield wording.accuracy(runs["mpc"].validation.horizons[0])

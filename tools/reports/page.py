@@ -13,6 +13,8 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from noir_sumo.networks.reading.writing import write_whole
+
 TEMPLATES = Path(__file__).parent / "templates"
 REPORT_FILE = "report.html"
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
@@ -52,12 +54,7 @@ def write_page(path: Path, template: Path, *, title: str, **context: Any) -> Pat
     text = environment.get_template(template.name).render(
         title=title, plotly=Markup(get_plotlyjs()), colours=COLOURS, **context
     )
-    draft = path.with_name(f".{path.name}")
-    try:
-        draft.write_text(text, encoding="utf-8", errors="replace")
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    write_whole(path, text.encode(errors="replace"))
     return path
 
 

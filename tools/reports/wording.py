@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from noir_sumo.bridge.results.metrics import METRICS
 from noir_sumo.bridge.results.summary import Summary
 from noir_sumo.controller.monitor import Verdict
 from noir_sumo.tools.reports.saved import SavedRun
@@ -23,12 +24,14 @@ class Specification:
 def answer(run: SavedRun) -> Iterator[str]:
     summary = run.summary
     if summary.delay_s is not None:
+        delay = METRICS["delay_s"].headline_text(summary.delay_s)
         yield (
-            f"Under {summary.controller}, a vehicle lost {summary.delay_s:,.1f} s on average, the wait to enter "
+            f"Under {summary.controller}, a vehicle lost {delay} on average, the wait to enter "
             f"included, and {summary.arrived:,} of {summary.vehicles:,} vehicles arrived."
         )
     elif summary.mean_total_density is not None:
-        yield f"Under {summary.controller}, the roads held {summary.mean_total_density:,.0f} vehicles on average."
+        total = METRICS["mean_total_density"].headline_text(summary.mean_total_density)
+        yield f"Under {summary.controller}, the roads held {total} vehicles on average."
     if run.validation:
         yield accuracy(run.validation.horizons[0])
     judged = [found for found in specifications(run) if found.verdict.held is not None]
@@ -42,25 +45,27 @@ def warnings(summary: Summary) -> Iterator[str]:
     if summary.status != "finished":
         when = "It has no recorded end" if summary.end_s is None else f"It stopped at {summary.end_s:g} s"
         yield f"This run did not finish. {when}: {summary.reason.rstrip('.')}."
-    for count, what in ((summary.teleports, "teleports"), (summary.collisions, "collisions")):
-        if count:
-            yield f"SUMO counted {what}: {count}."
+    for metric in METRICS.values():
+        if metric.warning and (value := metric.value_in(summary)):
+            yield f"{metric.warning}: {metric.text(value)}."
     if failures := summary.events.get("solver_failed"):
         yield f"The solver failed in {len(failures)} of the decisions, first at {failures[0]:g} s. Safe ones were used."
 
 
 def key_figures(run: SavedRun) -> list[tuple[str, str]]:
-    summary, first = run.summary, run.validation and run.validation.horizons[0]
-    figures = [
-        (summary.delay_s, "{:,.1f} s", "delay for each vehicle"),
-        (summary.p99_delay_s, "{:,.0f} s", "99th percentile of delay"),
-        (summary.mean_total_density, "{:,.0f}", "vehicles on the roads, on average"),
-        (summary.peak_density, "{:,.0f}", "vehicles on one road, at most"),
-    ]
-    if first:
-        caption = f"vehicles a road: the error {first.horizon_s:g} s ahead"
-        figures.append((first.errors[best_known(first)].mae, "{:.2f}", caption))
-    return [(style.format(value), caption) for value, style, caption in figures if value is not None]
+    """The figures at the top of the report, each as its value and its caption."""
+    headlines = {metric.headline: metric for metric in METRICS.values() if metric.headline}
+    figures = []
+    for headline in sorted(headlines):
+        metric = headlines[headline]
+        value = metric.value_in(run.summary)
+        if value is not None:
+            figures.append((metric.headline_text(value), headline.caption))
+    if run.validation:
+        first = run.validation.horizons[0]
+        mae = first.errors[best_known(first)].mae
+        figures.append((f"{mae:.2f}", f"vehicles a road: the error {first.horizon_s:g} s ahead"))
+    return figures
 
 
 def specifications(run: SavedRun) -> list[Specification]:

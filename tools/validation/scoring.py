@@ -1,8 +1,7 @@
 """validation.json: how far the predictions were from what happened, worked out from the saved tables alone."""
 
-import json
 from collections import defaultdict
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import pairwise
 from math import inf
 from pathlib import Path
@@ -11,9 +10,9 @@ import numpy as np
 
 from noir_sumo.bridge.results.tables import numbers, read_density, read_rows
 from noir_sumo.controller.numerics.arrays import Floats
-from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.network import Network
-from noir_sumo.networks.reading.files import read_json
+from noir_sumo.networks.reading.stored import StoredFormat
+from noir_sumo.networks.reading.writing import write_whole
 
 FORMAT_VERSION = 1
 VALIDATION_FILE, PREDICTIONS_FILE, FLOWS_FILE = "validation.json", "predictions.csv", "flows.csv"
@@ -30,7 +29,13 @@ Series = dict[float, Floats]
 
 @dataclass(frozen=True)
 class Errors:
-    """Predicted less observed ρ, in vehicles, over all roads and times."""
+    """Predicted less observed ρ, in vehicles, over all roads and times.
+
+    Attributes:
+        mae: The mean absolute error.
+        rmse: The root of the mean squared error.
+        bias: The mean error.
+    """
 
     mae: float
     rmse: float
@@ -39,6 +44,15 @@ class Errors:
 
 @dataclass(frozen=True)
 class LoadErrors:
+    """The errors on roads that held a certain number of vehicles when the prediction was made.
+
+    Attributes:
+        from_vehicles: The least number.
+        below_vehicles: The number that they stayed under, or None for no limit.
+        count: How many pairs of a road and a time there were.
+        mae: The mean absolute error of each forecast.
+    """
+
     from_vehicles: float
     below_vehicles: float | None
     count: int
@@ -47,7 +61,14 @@ class LoadErrors:
 
 @dataclass(frozen=True)
 class Geh:
-    """Of each road's mean hourly outflow. Roads with less than one vehicle an hour in both are left out."""
+    """The GEH statistic of each road's mean hourly outflow, predicted against counted.
+
+    Attributes:
+        roads: How many roads it covers. Those with less than one vehicle an hour in both are left out.
+        mean: The mean over those roads.
+        largest: The largest of them.
+        share_under_5: The share of them whose GEH is under 5.
+    """
 
     roads: int
     mean: float
@@ -57,7 +78,18 @@ class Geh:
 
 @dataclass(frozen=True)
 class Horizon:
-    """Each mapping is by forecast: `paper`, `mpc`, `no_change` and `road_mean`."""
+    """The errors of predictions that reach equally far ahead.
+
+    The forecasts are `paper`, `mpc`, `no_change` and `road_mean`.
+
+    Attributes:
+        horizon_s: How far ahead they reach.
+        times: From how many times they were made.
+        errors: For each forecast, over all roads and times.
+        mae_by_road: The mean absolute error, for each forecast and then each road.
+        by_load: The errors by how full the road was.
+        geh: For each model, how well it foresaw the flows.
+    """
 
     horizon_s: float
     times: int
@@ -69,9 +101,41 @@ class Horizon:
 
 @dataclass(frozen=True, kw_only=True)
 class Validation:
+    """How far the models' predictions were from what happened.
+
+    Attributes:
+        format_version: That of validation.json.
+        horizons: The errors at each horizon, the shortest first. Those that the run was too short for are absent.
+    """
+
     format_version: int = FORMAT_VERSION
     horizons: tuple[Horizon, ...]
-    """The shortest first. Those that the run was too short for are absent."""
+
+
+VALIDATION_FORMAT = StoredFormat(
+    kind=Validation,
+    version=FORMAT_VERSION,
+    what="validation",
+    keys={
+        Validation: {"format_version": "format_version", "horizons": "horizons"},
+        Horizon: {
+            "horizon_s": "horizon_s",
+            "times": "times",
+            "errors": "errors",
+            "mae_by_road": "mae_by_road",
+            "by_load": "by_load",
+            "geh": "geh",
+        },
+        Errors: {"mae": "mae", "rmse": "rmse", "bias": "bias"},
+        LoadErrors: {
+            "from_vehicles": "from_vehicles",
+            "below_vehicles": "below_vehicles",
+            "count": "count",
+            "mae": "mae",
+        },
+        Geh: {"roads": "roads", "mean": "mean", "largest": "largest", "share_under_5": "share_under_5"},
+    },
+)
 
 
 def read_series(path: Path, network: Network) -> dict[float, dict[str, Series]]:
@@ -84,17 +148,27 @@ def read_series(path: Path, network: Network) -> dict[float, dict[str, Series]]:
 
 
 def score(folder: Path, network: Network, step_s: float) -> Validation:
+    """Set the predictions in a run folder against its density.csv and its counted flows."""
     density = dict(read_density(folder, network))
-    flows, horizons = read_series(folder / FLOWS_FILE, network), []
+    flows = read_series(folder / FLOWS_FILE, network)
+    counted = flows.get(0.0, {}).get(OBSERVED, {})
+    horizons = []
     for horizon_s, predicted in read_series(folder / PREDICTIONS_FILE, network).items():
-        later = dict(zip(density, list(density)[round(horizon_s / step_s) :], strict=False))
-        if times := [time_s for time_s in later if all(time_s in series for series in predicted.values())]:
-            now, then = np.array([density[t] for t in times]), np.array([density[later[t]] for t in times])
-            errors = {name: np.array([series[t] for t in times]) - then for name, series in predicted.items()}
-            errors |= {NO_CHANGE: now - then, ROAD_MEAN: np.mean(list(density.values()), axis=0) - then}
-            counted = flows.get(0.0, {}).get(OBSERVED, {})
-            geh = {name: _geh(series, counted, later, step_s) for name, series in flows.get(horizon_s, {}).items()}
-            horizons.append(_horizon(horizon_s, network, now, errors, {k: v for k, v in geh.items() if v}))
+        steps = round(horizon_s / step_s)
+        later = dict(zip(density, list(density)[steps:], strict=False))  # from each time to the one it foresees
+        times = [time_s for time_s in later if all(time_s in series for series in predicted.values())]
+        if not times:
+            continue
+        now = np.array([density[time_s] for time_s in times])
+        then = np.array([density[later[time_s]] for time_s in times])
+        errors = {name: np.array([series[time_s] for time_s in times]) - then for name, series in predicted.items()}
+        errors[NO_CHANGE] = now - then
+        errors[ROAD_MEAN] = np.mean(list(density.values()), axis=0) - then
+        geh = {}
+        for name, series in flows.get(horizon_s, {}).items():
+            if found := _geh(series, counted, later, step_s):
+                geh[name] = found
+        horizons.append(_horizon(horizon_s, network, now, errors, geh))
     return Validation(horizons=tuple(horizons))
 
 
@@ -145,23 +219,21 @@ def _figure(value: float) -> float:
 
 
 def write_validation(validation: Validation, folder: Path) -> None:
-    text = json.dumps(asdict(validation), indent=2, ensure_ascii=False)
-    (folder / VALIDATION_FILE).write_text(text + "\n", encoding="utf-8")
+    """Write validation.json into a run folder."""
+    text = VALIDATION_FORMAT.text(validation, indent=2, ensure_ascii=False) + "\n"
+    write_whole(folder / VALIDATION_FILE, text.encode())
 
 
 def read_validation(folder: str | Path) -> Validation:
-    """The figures of a folder that `validate` wrote."""
-    from pydantic import TypeAdapter, ValidationError
+    """Read the figures of a validation.
 
-    from noir_sumo.networks.reading.schema import check_version
+    Args:
+        folder: A folder that `validate` wrote, which holds validation.json.
 
-    path = Path(folder) / VALIDATION_FILE
-    data = read_json(path)
-    check_version(data, FORMAT_VERSION, path)
-    try:
-        return TypeAdapter(Validation).validate_python(data)
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(
-            f"{path}: this is no validation: {'.'.join(map(str, first['loc']))}: {first['msg']}."
-        ) from None
+    Returns:
+        What `validate` returned.
+
+    Raises:
+        InputError: The file is missing, damaged, or of a newer format.
+    """
+    return VALIDATION_FORMAT.read(Path(folder) / VALIDATION_FILE)

@@ -14,7 +14,7 @@ from noir_sumo.bridge.supervision.supervisor import supervised
 from noir_sumo.networks.errors import NoirSumoError
 from noir_sumo.tools.batches.order import Order, Outcome
 
-ORDER_FILE, OUTCOME_FILE = "order.json", "account.json"
+ORDER_FILE, ACCOUNT_FILE = "order.json", "account.json"
 
 
 def main(scratch: Path, folder: Path) -> None:
@@ -28,7 +28,7 @@ def main(scratch: Path, folder: Path) -> None:
         outcome = Outcome("interrupted", "it was interrupted")
     except (NoirSumoError, OSError) as error:
         outcome = Outcome("failed", str(error))
-    (scratch / OUTCOME_FILE).write_text(json.dumps(asdict(outcome)))
+    (scratch / ACCOUNT_FILE).write_text(json.dumps(asdict(outcome)))
 
 
 def _run(order: Order, folder: Path) -> str:

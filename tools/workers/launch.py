@@ -85,7 +85,7 @@ def _end(process: subprocess.Popen[bytes]) -> None:
 
 def _own_account(scratch: Path) -> Outcome | None:
     with suppress(OSError, ValueError):
-        return Outcome(**json.loads((scratch / child.OUTCOME_FILE).read_bytes()))
+        return Outcome(**json.loads((scratch / child.ACCOUNT_FILE).read_bytes()))
     return None
 
 

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 from noir_sumo.tools.batches.experiment_file import Requirement
-from noir_sumo.tools.batches.results import BatchRun
+from noir_sumo.tools.batches.outcomes import BatchRun
 from noir_sumo.tools.comparison import formats as tables
 from noir_sumo.tools.comparison.estimates import compare
 from noir_sumo.tools.comparison.verdicts import misses, verdicts
