@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from noir_sumo.bridge.forecasting.models import MODELS, by_name
+from noir_sumo.bridge.forecasting.models import MODELS, NamedCounts, by_name
 from noir_sumo.controller.numerics.arrays import Floats
 from noir_sumo.controller.settings import Settings
 from noir_sumo.networks.errors import InputError
@@ -56,8 +56,8 @@ class Learned:
     scenario: str
     network: Identity
     step_s: float
-    counts: Mapping[str, Mapping[str, Floats]]
-    """For each model that has any, and then by the attribute of that model's own counts."""
+    counts: Mapping[str, NamedCounts]
+    """For each model that has any."""
 
     def counts_for(self, name: str, network: Network, settings: Settings) -> Any:
         """A fresh copy in the model's own type, or None if there are none for it."""
@@ -138,7 +138,8 @@ def read_learned(path: Path) -> Learned:
 
 def load_calibration(path: Path, network: Network, settings: Settings) -> Learned:
     """Read the file, and refuse one that is not for this network and step."""
-    learned, ours = read_learned(path), Identity.of(network)
+    learned = read_learned(path)
+    ours = Identity.of(network)
     if learned.network != ours:
         raise InputError(
             f"{path} was fitted on another network, that of {learned.scenario}: "

@@ -29,10 +29,14 @@ def conclude(summary: Summary, folder: Path, network: Network) -> Summary:
     for name in TABLES:
         with suppress(OSError):
             trim(folder / name)
-    entry, settings = CONTROLLERS.get(summary.controller), parse_settings(summary.settings)
-    monitor = Monitor(network, settings, cyclic=settings.order == "cyclic" or bool(entry and entry.sumo_programs))
-    summary = _with_meters(_with_density(summary, folder, network, monitor), folder, network, monitor)
-    known_until_s, is_whole = summary.end_s or summary.begin_s, True
+    entry = CONTROLLERS.get(summary.controller)
+    settings = parse_settings(summary.settings)
+    is_cyclic = settings.order == "cyclic" or bool(entry and entry.sumo_programs)
+    monitor = Monitor(network, settings, cyclic=is_cyclic)
+    summary = _with_density(summary, folder, network, monitor)
+    summary = _with_meters(summary, folder, network, monitor)
+    known_until_s = summary.end_s or summary.begin_s
+    is_whole = True
     if summary.backend == "model":
         for change in read_phases(folder, network):
             monitor.see_phase(*change)
@@ -40,7 +44,8 @@ def conclude(summary: Summary, folder: Path, network: Network) -> Summary:
         summary = replace(summary, **read_metrics(folder / SUMO_FOLDER))
         last_change_s = _write_phases(folder, network, monitor)
         is_whole = summary.vehicles is not None and last_change_s is not None
-        known_until_s = known_until_s if is_whole else last_change_s or summary.begin_s
+        if not is_whole:
+            known_until_s = last_change_s or summary.begin_s
     if summary.status == "finished" and not is_whole:
         summary = replace(summary, status="failed", reason=_CUT_SHORT)
     summary = replace(summary, specifications=monitor.verdicts(known_until_s))
@@ -49,10 +54,15 @@ def conclude(summary: Summary, folder: Path, network: Network) -> Summary:
 
 
 def _with_density(summary: Summary, folder: Path, network: Network, monitor: Monitor) -> Summary:
-    rows, peak, total, time_s = 0, 0.0, 0.0, 0.0
+    rows = 0
+    peak = 0.0
+    total = 0.0
+    time_s = 0.0
     for time_s, density in read_density(folder, network):
         monitor.see_density(time_s, density)
-        rows, peak, total = rows + 1, max(peak, float(density.max())), total + float(density.sum())
+        rows += 1
+        peak = max(peak, float(density.max()))
+        total += float(density.sum())
     if not rows:
         return summary
     end_s = time_s if summary.end_s is None else summary.end_s
@@ -60,10 +70,12 @@ def _with_density(summary: Summary, folder: Path, network: Network, monitor: Mon
 
 
 def _with_meters(summary: Summary, folder: Path, network: Network, monitor: Monitor) -> Summary:
-    steps, released = 0, 0.0
+    steps = 0
+    released = 0.0
     for step in read_meters(folder, network):
         monitor.see_meters(step.time_s, step.released, step.queue)
-        steps, released = steps + 1, released + float(step.released.sum())
+        steps += 1
+        released += float(step.released.sum())
     return replace(summary, released_per_step=round(released / steps, 3)) if steps else summary
 
 

@@ -8,12 +8,24 @@ from noir_sumo.bridge.results.summary import SUMMARY_FILE
 from noir_sumo.networks.errors import InputError
 
 RUN_FILES = (
-    *(SUMMARY_FILE, "density.csv", "meters.csv", "phases.csv", "network.json", "counts.json"),
-    *("predictions.csv", "flows.csv", "validation.json", "report.html", "sumo", "scenario"),
+    SUMMARY_FILE,
+    "density.csv",
+    "meters.csv",
+    "phases.csv",
+    "network.json",
+    "counts.json",
+    "predictions.csv",
+    "flows.csv",
+    "validation.json",
+    "report.html",
+    "sumo",
+    "scenario",
 )
+"""All that a run may write into its folder."""
 
 
 def folder_problems(folder: Path, *, force: bool) -> list[str]:
+    """Why output cannot go into this folder. With `force`, it may hold something already."""
     if folder.exists() and not folder.is_dir():
         return [f"{folder} is a file. Name a folder for the output."]
     if "," in str(folder.absolute()):
@@ -45,7 +57,8 @@ def clear(folder: Path, names: Iterable[str], *, keep: Iterable[Path] = ()) -> N
 
 def unused_folder(stem: Path) -> Path:
     """The path itself, or the first of path-2, path-3, ... that does not exist."""
-    folder, number = stem, 1
+    folder = stem
+    number = 1
     while folder.exists():
         number += 1
         folder = stem.with_name(f"{stem.name}-{number}")

@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 
 class MeterStep(NamedTuple):
-    """Each array is (meters,)."""
+    """What the meters did in the step that ends at `time_s`. Each array is (meters,), in vehicles."""
 
     time_s: float
     commanded: Floats
@@ -40,16 +40,19 @@ def read_rows(path: Path, parse: Callable[[list[str]], T]) -> Iterator[T]:
 
 
 def numbers(cells: list[str], count: int) -> Floats:
+    """The cells of a row as (count,) numbers. Raises ValueError if they are not."""
     if len(cells) != count:
         raise ValueError(f"it has {len(cells)} numbers, not {count}")
     return np.fromiter(map(float, cells), np.float64, count)
 
 
 def read_density(folder: Path, network: Network) -> Iterator[tuple[float, Floats]]:
+    """Each row of density.csv: its time, and ρ (roads,)."""
     return read_rows(folder / DENSITY_FILE, lambda row: (float(row[0]), numbers(row[1:], len(network.roads))))
 
 
 def read_meters(folder: Path, network: Network) -> Iterator[MeterStep]:
+    """Each step that meters.csv holds for all the meters."""
     rows = read_rows(folder / METERS_FILE, lambda row: (float(row[0]), numbers(row[2:], 3)))
     for time_s, together in groupby(rows, key=lambda row: row[0]):
         values = np.array([row[1] for row in together])
@@ -67,6 +70,9 @@ def trim(path: Path) -> None:
     """Cut off a last row that a full disk or a crash left half written."""
     with path.open("r+b") as stream:
         end = stream.seek(0, os.SEEK_END)
-        while end and stream.seek(end - 1) >= 0 and stream.read(1) != b"\n":
+        while end > 0:
+            stream.seek(end - 1)
+            if stream.read(1) == b"\n":
+                break
             end -= 1
         stream.truncate(end)

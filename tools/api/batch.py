@@ -31,18 +31,25 @@ _TABLES = ("runs.csv", "comparison.csv", "comparison.md", "comparison.tex")
 
 @dataclass(frozen=True, kw_only=True)
 class BatchResult:
+    """What a batch found.
+
+    Attributes:
+        folder: The batch folder.
+        runs: Every run, finished or not, as the rows of runs.csv.
+        comparison: The rows of the printed table: each controller on each scenario, in the experiment's metric.
+        verdicts: For each scenario, which controller won and how sure that is.
+        misses: The requirements that were not met, in words.
+    """
+
     folder: Path
     runs: tuple[BatchRun, ...]
     comparison: tuple[Comparison, ...]
-    """In the experiment's metric."""
     verdicts: Mapping[str, str]
-    """For each scenario, which controller won and how sure that is."""
     misses: tuple[str, ...]
-    """The requirements that were not met."""
 
     @property
     def ok(self) -> bool:
-        """Every run finished and every requirement was met."""
+        """Whether every run finished and every requirement was met."""
         return not self.misses and all(run.status == "finished" for run in self.runs)
 
 
@@ -64,7 +71,28 @@ def batch(
     """Run every scenario under every controller with every seed, or one experiment file, and compare the results.
 
     With a file, the keywords replace its keys of the same names. What is finished in `out` is not run again.
-    Raises InputError before any run starts if anything is wrong. A run that fails raises nothing: see `ok`.
+
+    Args:
+        *scenarios: Paths or bundled names of scenarios, or the path of one experiment file.
+        out: A new or empty folder, or that of a batch to resume.
+        controllers: Bundled names, `my_file.py:Name`, or labels from the experiment file.
+        seeds: The numbers, or text such as `"1-5,9"`.
+        baseline: The controller that the others are compared with. By default the first.
+        end_s: When each run stops, on its scenario's clock.
+        settings: Settings for every run. They are added to the file's.
+        sumo_options: Words to pass on to SUMO.
+        time_limit_s: The wall time after which a run has failed. By default there is none.
+        scenario_folder: Where the scenarios' relative paths start.
+        jobs: Runs at a time on this machine. By default one for each core.
+        scheduler: The address of a Dask scheduler, whose workers then do the runs.
+        progress: Is told `total`, `done`, `running`, `failed` and `left_s` whenever they change.
+
+    Returns:
+        The runs and their comparison. A run that fails raises nothing, so look at `ok`.
+
+    Raises:
+        InputError: Something is wrong with the experiment or the folder. No run has started.
+        RunError: The scheduler went away, or an input changed while it was being sent there.
     """
     if any(isinstance(controller, type) for controller in controllers or ()):
         raise InputError("Each run has its own process, so name a controller as my_file.py:Name, and not as a class.")
@@ -116,8 +144,11 @@ def _overridden(data: Mapping[str, object], keys: Mapping[str, object], path: Pa
     if "controllers" not in keys or "controllers" not in data:
         return file
     own = parse_experiment_file({**data, **keys, "controllers": data["controllers"]}, path).controllers
-    chosen = ([e for e in own if controller_name(e) == named.controller] or [named] for named in file.controllers)
-    return file.model_copy(update={"controllers": [entry for entries in chosen for entry in entries]})
+    chosen = []
+    for named in file.controllers:
+        labelled = [entry for entry in own if controller_name(entry) == named.controller]
+        chosen += labelled or [named]
+    return file.model_copy(update={"controllers": chosen})
 
 
 def _worker_problems(jobs: int | None, scheduler: str | None) -> list[str]:
@@ -150,7 +181,8 @@ def _begin(store: Store, experiment: Experiment, runs: Sequence[PlannedRun]) -> 
 
 
 def _conclude(store: Store) -> BatchResult:
-    folder, manifest = store.folder, read_manifest(store.folder)
+    folder = store.folder
+    manifest = read_manifest(store.folder)
     runs = read_runs(folder, manifest)
     comparison = tuple(compare(runs, manifest.metric, manifest.baseline))
     texts = (

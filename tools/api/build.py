@@ -10,7 +10,20 @@ from noir_sumo.networks.errors import InputError
 
 
 def build(scenario: str | Path, *, out: str | Path, seed: int = DEFAULT_SEED, force: bool = False) -> Path:
-    """Write a NOIR as a scenario that plain `sumo` and `sumo-gui` run, and return its `.sumocfg`."""
+    """Write a NOIR as a scenario that plain `sumo` and `sumo-gui` run.
+
+    Args:
+        scenario: A NOIR file, a road list, or a bundled name.
+        out: The folder for the files.
+        seed: Seeds the demand.
+        force: Whether to replace such files in a folder that is not empty.
+
+    Returns:
+        The path of the `.sumocfg`.
+
+    Raises:
+        InputError: The scenario is faulty or is no NOIR, or the folder cannot be used.
+    """
     folder = Path(out)
     with TemporaryDirectory() as scratch:
         job = Job(scenario=scenario, controller="fixed", seed=seed)

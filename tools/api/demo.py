@@ -26,6 +26,13 @@ CONTROLLERS = ("mpc", "paper", "fixed", "max-pressure")
 
 @dataclass(frozen=True)
 class Demo:
+    """The results of the demo.
+
+    Attributes:
+        summaries: The summary of each controller's run.
+        report: The path of the report.html that compares them.
+    """
+
     summaries: tuple[Summary, ...]
     report: Path
 
@@ -33,7 +40,21 @@ class Demo:
 def demo(
     *, out: str | Path, gui: bool = False, force: bool = False, progress: Callable[[float], None] | None = None
 ) -> Demo:
-    """Run the paper's example under `mpc`, `paper` and the baselines, and compare them. `gui` shows `mpc`."""
+    """Run the paper's example under `mpc`, `paper` and the baselines, and compare them.
+
+    Args:
+        out: The folder, which gets a run folder for each controller.
+        gui: Whether to watch the run of `mpc` in sumo-gui.
+        force: Whether to replace earlier results in the folder.
+        progress: Is told the share of the work that is done, from 0 to 1.
+
+    Returns:
+        The runs' summaries and the report's path.
+
+    Raises:
+        InputError: The folder cannot be used, or `gui` finds no display.
+        RunError: One of the runs did not finish.
+    """
     folder = Path(out)
     refuse([*folder_problems(folder, force=force), *(display_problems() if gui else ())])
     earlier = [f"{name}/{file}" for name in CONTROLLERS for file in (*RUN_FILES, LOG_FILE)]
@@ -45,7 +66,8 @@ def demo(
 
 def _run_all(folder: Path, gui: bool, progress: Callable[[float], None]) -> None:
     first, *others = CONTROLLERS
-    free_cores, called_off = Semaphore(usable_cores() - 1), Event()
+    free_cores = Semaphore(usable_cores() - 1)
+    called_off = Event()
 
     def show(share_of_first: float) -> None:
         progress((share_of_first + sum(future.done() for future in futures)) / len(CONTROLLERS))

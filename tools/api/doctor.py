@@ -42,17 +42,27 @@ if not x11.XQueryExtension(ctypes.c_void_p(display), b"GLX", *(ctypes.byref(ctyp
 
 @dataclass(frozen=True)
 class Finding:
-    """The result of one check. An error stops runs; a warning stops at most `--gui` or SUMO's own tools."""
+    """The result of one check. An error stops runs; a warning stops at most `--gui` or SUMO's own tools.
+
+    Attributes:
+        check: What was checked.
+        status: `ok`, `warning` or `error`.
+        detail: What was found.
+        remedy: The shell command that mends it, if there is one.
+    """
 
     check: str
     status: Literal["ok", "warning", "error"]
     detail: str
     remedy: str | None = None
-    """The shell command that mends it."""
 
 
 def doctor() -> tuple[Finding, ...]:
-    """Check SUMO's packages, programs and libraries, SUMO_HOME and the display. It changes nothing."""
+    """Check SUMO's packages, programs and libraries, SUMO_HOME and the display. It changes nothing.
+
+    Returns:
+        The result of each check. A fault raises nothing.
+    """
     libraries = _libraries()
     return (
         _versions(),

@@ -14,14 +14,26 @@ FORMAT_VERSION = 1
 
 
 def inspect(scenario: str | Path, *, settings: Mapping[str, object] | None = None) -> Network:
-    """The network that a controller would be given for this scenario."""
+    """The network that a controller would be given for this scenario.
+
+    Args:
+        scenario: A scenario's path, or a bundled name.
+        settings: Settings by key. `meters` changes what is found.
+
+    Returns:
+        Its roads, lanes, links, signals and meters.
+
+    Raises:
+        InputError: The scenario or a setting is faulty.
+    """
     with TemporaryDirectory() as scratch:
         return prepare(Job(scenario=scenario, controller="fixed", settings=settings or {}), Path(scratch)).network
 
 
 def describe(network: Network) -> dict[str, Any]:
     """The network as plain data. It says nothing of where the network came from."""
-    graph, roads = network.graph(), network.roads
+    graph = network.graph()
+    roads = network.roads
     lit = {link for meter in network.meters for link in meter.links}
     entering: dict[str, set[int]] = defaultdict(set)
     is_signalised: dict[str, bool] = defaultdict(bool)

@@ -6,7 +6,17 @@ from noir_sumo.networks.errors import InputError
 
 
 def report(folder: str | Path) -> Path:
-    """Write report.html for a run, a validation, a demo or a batch, from its saved files, and return its path."""
+    """Write report.html for a run, a validation, a demo or a batch, from its saved files alone.
+
+    Args:
+        folder: The output folder of one of those, finished or not.
+
+    Returns:
+        The report's path.
+
+    Raises:
+        InputError: The folder holds no results, or they are damaged or of a newer format.
+    """
     from noir_sumo.bridge.results.summary import SUMMARY_FILE
     from noir_sumo.tools.reports.demo_page import DEMO_FILE, write_demo_report
     from noir_sumo.tools.reports.run_page import write_run_report

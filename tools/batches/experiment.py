@@ -57,6 +57,8 @@ class Cell:
 
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
+    """An experiment with its sweeps and defaults spelt out."""
+
     home: Path
     """The folder that its paths start from."""
     cells: tuple[Cell, ...]
@@ -67,6 +69,7 @@ class Experiment:
 
 
 def spell_out(file: ExperimentFile, home: Path, scenario_folder: Path | None) -> Experiment:
+    """The experiment that a file describes. Its paths start from `home`, and scenarios' from `scenario_folder`."""
     if _most_cells(file) * len(file.seeds) > MOST_RUNS:
         raise InputError(f"A batch holds at most {MOST_RUNS:,} runs. Split the experiment, or sweep fewer values.")
     files = [entry.scenario for entry in file.scenarios if not is_bundled(entry.scenario)]
@@ -76,7 +79,8 @@ def spell_out(file: ExperimentFile, home: Path, scenario_folder: Path | None) ->
             "Name the folder that does with --scenario-folder."
         )
     cells = tuple(_cells(file, scenario_folder))
-    refuse([] if cells else _label_problems(file, cells))
+    if not cells:
+        refuse(_label_problems(file, cells))
     return Experiment(
         home=home,
         cells=cells,
@@ -95,23 +99,30 @@ def _most_cells(file: ExperimentFile) -> int:
 def _cells(file: ExperimentFile, scenario_folder: Path | None) -> Iterator[Cell]:
     for entry, name in zip(file.scenarios, _scenario_names(file.scenarios), strict=True):
         for scenario in _labels(name, file.sweep | entry.sweep):
-            for rival in (rival for rival in file.controllers if scenario.is_among(rival.scenarios)):
-                for controller in _labels(controller_name(rival), rival.sweep):
-                    settings = file.settings | entry.settings | dict(scenario.point)
-                    scale = (f"--{SCALE}", settings.pop(SCALE)) if SCALE in scenario.point else ()
-                    order = Order(
-                        scenario=_located(entry.scenario, scenario_folder),
-                        controller=rival.controller,
-                        seed=file.seeds[0],
-                        end_s=entry.end_s or file.end_s,
-                        backend=file.backend,
-                        settings=_texts(settings | rival.settings | dict(controller.point)),
-                        sumo_options=(*file.sumo_options, *entry.sumo_options, *scale),
-                        model=entry.model,
-                        validates=file.validates,
-                        time_limit_s=file.time_limit_s,
-                    )
-                    yield Cell(scenario, controller, order, tuple(rival.files))
+            settings = file.settings | entry.settings | dict(scenario.point)
+            scale = (f"--{SCALE}", settings.pop(SCALE)) if SCALE in scenario.point else ()
+            for rival, controller in _rivals_on(scenario, file):
+                order = Order(
+                    scenario=_located(entry.scenario, scenario_folder),
+                    controller=rival.controller,
+                    seed=file.seeds[0],
+                    end_s=entry.end_s or file.end_s,
+                    backend=file.backend,
+                    settings=_texts(settings | rival.settings | dict(controller.point)),
+                    sumo_options=(*file.sumo_options, *entry.sumo_options, *scale),
+                    model=entry.model,
+                    validates=file.validates,
+                    time_limit_s=file.time_limit_s,
+                )
+                yield Cell(scenario, controller, order, tuple(rival.files))
+
+
+def _rivals_on(scenario: Label, file: ExperimentFile) -> Iterator[tuple[ControllerEntry, Label]]:
+    """Each controller that runs on the scenario, at each point of its own sweep."""
+    for entry in file.controllers:
+        if scenario.is_among(entry.scenarios):
+            for label in _labels(controller_name(entry), entry.sweep):
+                yield entry, label
 
 
 def _labels(name: str, sweep: Mapping[str, list[Any]]) -> list[Label]:
@@ -139,6 +150,7 @@ def _scenario_names(entries: Sequence[ScenarioEntry]) -> list[str]:
 
 
 def controller_name(entry: ControllerEntry) -> str:
+    """The entry's label, which by default is the controller's name and its settings."""
     return entry.label or str(Label(entry.controller, _texts(entry.settings)))
 
 
@@ -170,7 +182,8 @@ def experiment_problems(file: ExperimentFile, experiment: Experiment) -> Iterato
 
 def _label_problems(file: ExperimentFile, cells: Sequence[Cell]) -> Iterator[str]:
     pairs = Counter((str(cell.scenario), str(cell.controller)) for cell in cells)
-    for scenario, controller in [pair for pair, uses in pairs.items() if uses > 1][:1]:
+    if twice := [pair for pair, uses in pairs.items() if uses > 1]:
+        scenario, controller = twice[0]
         yield f"'{controller}' is to run twice on '{scenario}'. Name each once, or give each its own label."
     names = zip(file.scenarios, _scenario_names(file.scenarios), strict=True)
     scenarios = [label for entry, name in names for label in _labels(name, file.sweep | entry.sweep)]
@@ -180,8 +193,9 @@ def _label_problems(file: ExperimentFile, cells: Sequence[Cell]) -> Iterator[str
 
 def _unknown(kind: str, names: Iterable[str], labels: Iterable[Label]) -> Iterator[str]:
     known = dict.fromkeys(name for label in labels for name in (label.entry, str(label)))
-    for name in (name for name in names if name not in known):
-        yield f"No {kind} is called '{name}'.{suggestion(name, known) or ' Known: ' + ', '.join(known) + '.'}"
+    for name in names:
+        if name not in known:
+            yield f"No {kind} is called '{name}'.{suggestion(name, known) or ' Known: ' + ', '.join(known) + '.'}"
 
 
 def _rival_problems(role: str, controller: str, scenarios: Sequence[str], cells: Sequence[Cell]) -> Iterator[str]:
@@ -194,13 +208,15 @@ def _rival_problems(role: str, controller: str, scenarios: Sequence[str], cells:
 
 
 def _shape_problems(requirement: Requirement, validates: bool) -> Iterator[str]:
-    metric, is_bounded = requirement.metric, (requirement.at_most, requirement.at_least) != (None, None)
+    metric = requirement.metric
+    is_bounded = (requirement.at_most, requirement.at_least) != (None, None)
     if requirement.holds and (metric or is_bounded or requirement.relative_to):
         yield "'holds' goes with no metric or bound. Write two requirements."
     elif not requirement.holds and not (metric and is_bounded):
         yield "give either 'holds', or a 'metric' with 'at_most' or 'at_least'."
     elif metric and VALIDATION_METRIC.fullmatch(metric):
-        yield from [] if validates else [f"{metric} is measured only with validate = true."]
+        if not validates:
+            yield f"{metric} is measured only with validate = true."
     elif metric and metric not in METRICS:
         known = [*METRICS, "mae_mpc_30s"]
         yield f"unknown metric '{metric}'.{suggestion(metric, known) or ' Known: ' + ', '.join(known) + '.'}"

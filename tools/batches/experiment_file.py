@@ -54,6 +54,8 @@ else:
 
 
 class ScenarioEntry(Table):
+    """One item of `scenarios`."""
+
     scenario: Name
     label: Name | None = None
     end_s: Time | None = None
@@ -64,6 +66,8 @@ class ScenarioEntry(Table):
 
 
 class ControllerEntry(Table):
+    """One item of `controllers`."""
+
     controller: Name
     label: Name | None = None
     scenarios: list[Name] = []
@@ -73,6 +77,8 @@ class ControllerEntry(Table):
 
 
 class Requirement(Table):
+    """One item of `require`: a specification that must hold, or bounds on a metric."""
+
     holds: Literal["phi1", "phi2", "phi3", "phi4", "phi5"] | None = None
     metric: Name | None = None
     at_most: float | None = None
@@ -83,6 +89,8 @@ class Requirement(Table):
 
 
 class ExperimentFile(Table):
+    """The top level of the file."""
+
     format_version: int
     scenarios: list[Annotated[ScenarioEntry, _short_for("scenario")]] = Field(min_length=1)
     controllers: list[Annotated[ControllerEntry, _short_for("controller")]] = Field(min_length=1)
@@ -100,5 +108,6 @@ class ExperimentFile(Table):
 
 
 def parse_experiment_file(data: Mapping[str, Any], source: object) -> ExperimentFile:
+    """Check the file's keys and values. Errors name `source` as the place that they came from."""
     check_version(data, FORMAT_VERSION, source)
     return validated(ExperimentFile, data, source)

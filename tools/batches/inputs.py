@@ -12,12 +12,15 @@ from noir_sumo.networks.errors import InputError
 
 @dataclass(frozen=True)
 class InputFile:
+    """A file that a run reads, as it was when the batch was planned."""
+
     path: Path
     """Absolute, and spelt as the run reaches it."""
     sha256: str
     stamp: tuple[int, int]
 
     def has_changed(self) -> bool:
+        """Whether its content differs now, or it is gone."""
         try:
             return _stamp(self.path) != self.stamp and _sha256(self.path) != self.sha256
         except OSError:

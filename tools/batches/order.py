@@ -29,6 +29,7 @@ class Order:
     time_limit_s: float | None
 
     def job(self) -> "Job":
+        """The same run, as the bridge takes it."""
         from noir_sumo.bridge.job import Job  # heavy, so a run's process loads it only after its fork
 
         return Job(

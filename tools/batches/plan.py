@@ -26,6 +26,8 @@ _KEY_DIGITS = 16
 
 @dataclass(frozen=True, slots=True)
 class PlannedRun:
+    """One seed of one cell, which has passed every check."""
+
     cell: Cell
     seed: int
     inputs: tuple[InputFile, ...]
@@ -34,6 +36,7 @@ class PlannedRun:
 
     @property
     def order(self) -> Order:
+        """What its process is told."""
         return replace(self.cell.order, seed=self.seed)
 
 

@@ -16,13 +16,16 @@ from noir_sumo.tools.batches.order import Outcome
 from noir_sumo.tools.batches.outcomes import OUTCOME_FILE, OUTCOME_FORMAT, read_run
 from noir_sumo.tools.batches.plan import PlannedRun
 
-_LOCK_FILE, _SCRATCH, _RUNS = ".lock", ".scratch", "runs"
+_LOCK_FILE = ".lock"
+_SCRATCH = ".scratch"
+_RUNS = "runs"
 _LOCK_WAIT_S = 2.0
 """The runs of a batch that was killed hold the lock until they have followed it."""
 _NAME_LENGTH = 40
 
 
 def store_problems(folder: Path) -> list[str]:
+    """Why a batch can neither begin nor resume in this folder."""
     if problems := folder_problems(folder, force=True):
         return problems
     if (folder / MANIFEST_FILE).exists():
@@ -36,8 +39,12 @@ def store_problems(folder: Path) -> list[str]:
 
 
 class Store:
+    """A batch folder whose lock this process holds. `open_store` makes one."""
+
     def __init__(self, folder: Path, lock: int) -> None:
-        self.folder, self.lock, self.scratch = folder, lock, folder / _SCRATCH
+        self.folder = folder
+        self.lock = lock
+        self.scratch = folder / _SCRATCH
         self._names = {path.name.rpartition("_")[2]: path.name for path in (folder / _RUNS).glob("*_*")}
 
     def folder_of(self, run: PlannedRun) -> Path:

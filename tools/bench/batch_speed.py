@@ -51,7 +51,8 @@ def _measure(words: list[str], *, runs: int, jobs: int) -> tuple[float, float]:
     with TemporaryDirectory() as folder, (log := Path(folder) / "log").open("wb") as output:
         command = [sys.executable, "-P", "-c", "from noir_sumo.tools.cli import main; main()", "batch", *words]
         command += ["--seeds", f"1-{runs}", "--jobs", str(jobs), "--out", str(Path(folder) / "batch")]
-        started, peak_mb = perf_counter(), 0.0
+        started = perf_counter()
+        peak_mb = 0.0
         with subprocess.Popen(command, stdout=output, stderr=output) as process:
             while process.poll() is None:
                 peak_mb = max(peak_mb, _peak_mb(process.pid))

@@ -13,8 +13,9 @@ from typing import Annotated
 
 import typer
 
+from noir_sumo.bridge.results.summary import read_summary
 from noir_sumo.networks.sumo.binaries import binary, sumo_variables
-from noir_sumo.tools import build, read_summary
+from noir_sumo.tools.api.build import build
 from noir_sumo.tools.bench.stopwatch import PARTS
 from noir_sumo.tools.cli.terminal import print_table
 
@@ -33,6 +34,7 @@ def measure(command: list[str], folder: Path) -> tuple[float, float]:
 
 
 def compare(scenario: str, controllers: list[str], end: list[str], repeats: int, folder: Path) -> list[list[str]]:
+    """Time plain SUMO and each controller on one scenario, and return the table's rows."""
     if scenario.endswith(".sumocfg"):  # plain SUMO writes into the scenario's folder
         config = copytree(Path(scenario).parent, folder / "copy", copy_function=_writable_copy) / Path(scenario).name
         config.parent.chmod(0o700)

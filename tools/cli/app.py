@@ -12,10 +12,7 @@ import typer
 
 from noir_sumo.bridge.supervision.supervisor import supervised
 from noir_sumo.networks.errors import InputError, NoirSumoError
-from noir_sumo.tools.cli import batch_command as batch
-from noir_sumo.tools.cli import doctor_command as doctor
-from noir_sumo.tools.cli import network_commands as networks
-from noir_sumo.tools.cli import run_commands as runs
+from noir_sumo.tools.cli import batch_command, doctor_command, network_commands, run_commands
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
@@ -26,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (runs, networks, batch, doctor):
+for commands in (run_commands, network_commands, batch_command, doctor_command):
     app.add_typer(commands.app)
 
 
@@ -47,7 +44,8 @@ def _options(
 
 def _needs_supervisor(arguments: list[str]) -> bool:
     """A program that calls `main` with arguments of its own making keeps its process, which is not ours to fork."""
-    return bool(arguments) and arguments[0] in runs.SIMULATING and sys.orig_argv[-len(arguments) :] == arguments
+    is_simulating = bool(arguments) and arguments[0] in run_commands.SIMULATING
+    return is_simulating and sys.orig_argv[-len(arguments) :] == arguments
 
 
 @contextmanager

@@ -24,8 +24,8 @@ Jobs = Annotated[int | None, typer.Option(metavar="N", help="Runs at a time. By 
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
 
 
-@app.command()
-def batch(
+@app.command("batch")
+def batch_command(
     words: Words,
     out: NeededOut,
     controllers: Controllers = None,
@@ -40,12 +40,12 @@ def batch(
 ) -> None:
     """Compare controllers over scenarios and seeds. Run it again to resume."""
     from noir_sumo.bridge.sumo.pulse import INTERRUPTS
-    from noir_sumo.tools.api import batch as api
-    from noir_sumo.tools.cli import batch_terminal as display
+    from noir_sumo.tools.api.batch import batch
+    from noir_sumo.tools.cli.batch_terminal import print_batch, progress_display
 
     scenarios = list(takewhile(lambda word: not word.startswith(("-", "+")), words))
-    with INTERRUPTS.handled(), display.progress_display() as progress:
-        result = api.batch(
+    with INTERRUPTS.handled(), progress_display() as progress:
+        result = batch(
             *scenarios,
             out=out,
             controllers=None if controllers is None else [name.strip() for name in controllers.split(",")],
@@ -60,6 +60,6 @@ def batch(
             scheduler=scheduler,
             progress=progress,
         )
-    display.print_batch(result)
+    print_batch(result)
     if not result.ok:
         raise typer.Exit(1)

@@ -46,6 +46,7 @@ def _counts(state: BatchProgress) -> str:
 
 
 def print_batch(result: BatchResult) -> None:
+    """Print the comparison and the verdicts, and on standard error what failed or was missed."""
     header, *rows = readable(result.comparison)
     print_table(header, rows, right_from=2)
     print(f"\n{METHOD}\n")

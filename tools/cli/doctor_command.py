@@ -5,12 +5,12 @@ import typer
 app = typer.Typer()
 
 
-@app.command()
-def doctor() -> None:
+@app.command("doctor")
+def doctor_command() -> None:
     """Check the installation, and give the command that mends each fault."""
-    from noir_sumo.tools.api import doctor as diagnosis
+    from noir_sumo.tools.api.doctor import doctor
 
-    findings = diagnosis.doctor()
+    findings = doctor()
     for finding in findings:
         print(f"{finding.status:<8} {finding.check:<11} {finding.detail}")
         if finding.remedy:

@@ -42,11 +42,17 @@ Force = Annotated[bool, typer.Option("--force", help="Replace earlier results in
 
 
 def pairs(items: list[str] | None) -> dict[str, object]:
+    """The values of `--set KEY=VALUE`, by key."""
     refuse(f"--set {item}: write it as KEY=VALUE." for item in items or [] if "=" not in item)
-    return {key.strip(): value for key, _, value in (item.partition("=") for item in items or [])}
+    values: dict[str, object] = {}
+    for item in items or []:
+        key, _, value = item.partition("=")
+        values[key.strip()] = value
+    return values
 
 
 def new_folder(*words: str) -> Path:
+    """A folder under runs/ that does not exist yet, named after the words."""
     from noir_sumo.bridge.results.folders import unused_folder
 
     return unused_folder(Path("runs") / re.sub(r"\W+", "-", "-".join(words)).strip("-"))

@@ -18,24 +18,24 @@ from noir_sumo.tools.cli.flags import (
 app = typer.Typer()
 
 
-@app.command()
-def build(scenario: Scenario, out: NeededOut, seed: Seed = 1, force: Force = False) -> None:
+@app.command("build")
+def build_command(scenario: Scenario, out: NeededOut, seed: Seed = 1, force: Force = False) -> None:
     """Write a NOIR as a scenario that plain sumo and sumo-gui run."""
-    from noir_sumo.tools.api import build as building
+    from noir_sumo.tools.api.build import build
 
-    print(building.build(scenario, out=out, seed=seed, force=force))
+    print(build(scenario, out=out, seed=seed, force=force))
 
 
-@app.command()
-def inspect(
+@app.command("inspect")
+def inspect_command(
     scenario: Scenario,
     as_json: Annotated[bool, typer.Option("--json", help="Print everything, as JSON.")] = False,
     settings: Set = None,
 ) -> None:
     """Show the roads, signals, phases and meters that noir-sumo finds."""
-    from noir_sumo.tools.api import inspect as inspection
+    from noir_sumo.tools.api.inspect import describe, inspect
 
-    found = inspection.describe(inspection.inspect(scenario, settings=pairs(settings)))
+    found = describe(inspect(scenario, settings=pairs(settings)))
     if as_json:
         print(json.dumps(found, indent=2, ensure_ascii=False))
     else:

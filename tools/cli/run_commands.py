@@ -31,18 +31,18 @@ SIMULATING = ("demo", "run", "validate", "calibrate")
 app = typer.Typer()
 
 
-@app.command()
-def demo(gui: Gui = False, out: Out = None, force: Force = False) -> None:
+@app.command("demo")
+def demo_command(gui: Gui = False, out: Out = None, force: Force = False) -> None:
     """Run the paper's example under each controller, and compare."""
-    from noir_sumo.tools.api import demo as demonstration
+    from noir_sumo.tools.api.demo import demo
 
     with terminal.progress_bar("The paper's example") as progress:
-        result = demonstration.demo(out=out or new_folder("demo"), gui=gui, force=force, progress=progress)
+        result = demo(out=out or new_folder("demo"), gui=gui, force=force, progress=progress)
     terminal.print_results(result.summaries)
     terminal.print_report(result.report)
 
 
-def run(
+def run_command(
     context: typer.Context,
     scenario: Scenario,
     sumo_options: SumoOptions = None,
@@ -61,9 +61,11 @@ def run(
     """`run` and `validate`, which take the same options."""
     from noir_sumo import tools
 
-    validates, folder = context.info_name == "validate", out or new_folder(Path(scenario).stem, controller or "")
+    validates = context.info_name == "validate"
+    folder = out or new_folder(Path(scenario).stem, controller or "")
+    call = tools.validate if validates else tools.run
     with terminal.naming_remains(folder), terminal.progress_bar(scenario) as progress:
-        result = (tools.validate if validates else tools.run)(
+        result = call(
             scenario,
             out=folder,
             controller=controller,
@@ -90,29 +92,29 @@ def run(
         terminal.print_way_to_report(folder)
 
 
-app.command("run", help="Run one scenario under one controller.")(run)
-app.command("validate", help="Run, and compare the models' predictions with what happens.")(run)
+app.command("run", help="Run one scenario under one controller.")(run_command)
+app.command("validate", help="Run, and compare the models' predictions with what happens.")(run_command)
 
 
-@app.command()
-def calibrate(
+@app.command("calibrate")
+def calibrate_command(
     runs: Annotated[list[Path], typer.Argument(metavar="RUN_DIR...", help="Folders of runs on one network.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write, such as model.json.")],
     force: Annotated[bool, typer.Option("--force", help="Replace the file.")] = False,
 ) -> None:
     """Fit p, q, d and saturation flows on saved runs."""
-    from noir_sumo.tools.api import calibrate as calibration
+    from noir_sumo.tools.api.calibrate import calibrate
 
     with terminal.progress_bar("Calibrating") as progress:
-        path = calibration.calibrate(runs, out=out, force=force, progress=progress)
+        path = calibrate(runs, out=out, force=force, progress=progress)
     print(f"The calibration is in {path}. Give it to run or validate with --model.")
 
 
-@app.command()
-def report(
+@app.command("report")
+def report_command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, validation, demo or batch.")],
 ) -> None:
     """Write report.html from saved results."""
-    from noir_sumo.tools.api import report as reporting
+    from noir_sumo.tools.api.report import report
 
-    terminal.print_report(reporting.report(folder))
+    terminal.print_report(report(folder))

@@ -44,6 +44,7 @@ def naming_remains(folder: Path) -> Iterator[None]:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, right_from: int = 1) -> None:
+    """Print a table whose columns are aligned to the right from number `right_from` on."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -87,6 +88,7 @@ def _violated(summary: "Summary") -> str:
 
 
 def print_errors(validation: "Validation") -> None:
+    """Print each forecast's mean absolute error at each horizon."""
     if not validation.horizons:
         print("\nThe run was shorter than one step, so there is no prediction to check.")
         return
@@ -100,15 +102,18 @@ def print_errors(validation: "Validation") -> None:
 
 
 def print_ending(summary: "Summary", folder: Path) -> None:
+    """Print when and why the run ended, and where its results are."""
     when = "" if summary.end_s is None else f" at {summary.end_s:g} s"
     print(f"\nStopped{when}: {summary.reason}. The results are in {folder}")
 
 
 def print_way_to_report(folder: Path) -> None:
+    """Print the command that makes the run's report."""
     print(f"For maps and charts: noir-sumo report {shlex.quote(str(folder))}")
 
 
 def print_report(path: Path) -> None:
+    """Print where the report is."""
     print(f"\nOpen the report in a browser: {path.absolute()}")
 
 

@@ -14,18 +14,34 @@ CONFIDENCE = 0.95
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean over seeds. One seed says nothing of the spread, so it has neither of the other two."""
+    """A mean over seeds. One seed says nothing of the spread, so it gives the mean alone.
+
+    Attributes:
+        mean: The mean.
+        half_width: Half of its 95% interval, by Student's t.
+        p_value: Two-sided, for a true mean of 0. None also where every value is 0.
+    """
 
     mean: float
     half_width: float | None = None
-    """Of its 95% interval, by Student's t."""
     p_value: float | None = None
-    """Two-sided, for a true mean of 0. None also where every value is 0."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
-    """One metric of one controller on one scenario."""
+    """One metric of one controller on one scenario.
+
+    Attributes:
+        scenario: The scenario's label.
+        controller: The controller's label.
+        metric: The metric's name.
+        runs: How many runs there are, one for each seed.
+        finished: How many of them finished.
+        value: The mean. None unless every run finished and measured it: the runs that fail are seldom typical.
+        baseline: The label of the controller that it is compared with.
+        difference: This controller minus the baseline, seed by seed.
+        difference_percent: That difference as a percentage of the baseline's mean.
+    """
 
     scenario: str
     controller: str
@@ -33,16 +49,15 @@ class Comparison:
     runs: int
     finished: int
     value: Estimate | None
-    """None unless every run finished and measured it: the runs that fail are seldom typical."""
     baseline: str
     difference: Estimate | None
-    """This controller minus the baseline, seed by seed."""
     difference_percent: float | None
-    """Of the baseline's mean."""
 
 
 def estimate(values: Sequence[float]) -> Estimate:
-    mean, freedom = fmean(values), len(values) - 1
+    """The mean of one value for each seed, and how sure it is."""
+    mean = fmean(values)
+    freedom = len(values) - 1
     if freedom == 0:
         return Estimate(mean)
     error = stdev(values) / sqrt(len(values))
@@ -53,10 +68,12 @@ def estimate(values: Sequence[float]) -> Estimate:
 
 
 def mean_of(runs: Sequence[BatchRun], metric: str) -> Estimate | None:
+    """The metric's mean over the runs, or None unless all of them measured it."""
     return estimate([run.metrics[metric] for run in runs]) if _all_have(runs, metric) else None
 
 
 def paired_difference(runs: Sequence[BatchRun], others: Sequence[BatchRun], metric: str) -> Estimate | None:
+    """`runs` minus `others`, seed by seed. None unless both measured the metric with the same seeds."""
     by_seed = {run.seed: run for run in others}
     if by_seed.keys() != {run.seed for run in runs} or not _all_have([*runs, *others], metric):
         return None
@@ -68,11 +85,15 @@ def _all_have(runs: Iterable[BatchRun], metric: str) -> bool:
 
 
 def compare(runs: Sequence[BatchRun], metric: str, baseline: str) -> Iterator[Comparison]:
+    """Each controller on each scenario, against the baseline on that scenario."""
     cells = by_cell(runs)
     for (scenario, controller), own in cells.items():
         others = cells.get((scenario, baseline), [])
         difference = None if controller == baseline else paired_difference(own, others, metric)
         reference = mean_of(others, metric) if difference else None
+        percent = None
+        if difference and reference and reference.mean:
+            percent = 100 * difference.mean / reference.mean
         yield Comparison(
             scenario=scenario,
             controller=controller,
@@ -82,7 +103,5 @@ def compare(runs: Sequence[BatchRun], metric: str, baseline: str) -> Iterator[Co
             value=mean_of(own, metric),
             baseline=baseline,
             difference=difference,
-            difference_percent=100 * difference.mean / reference.mean
-            if difference and reference and reference.mean
-            else None,
+            difference_percent=percent,
         )

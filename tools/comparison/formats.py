@@ -16,6 +16,7 @@ METHOD = (
     "A mean is given only if every one of its runs finished."
 )
 _NAME_COLUMNS = 2
+_HELD = {True: "held", False: "broken", None: ""}
 _NO_TEXT_TO_A_SPREADSHEET = re.compile(
     r"\s*[=+\-@'].*|[\t\r].*|[\s\d.,:/%-]*\d([eE][+-]?\d+|[\s%]*)|true|false", re.I | re.S
 )
@@ -34,30 +35,42 @@ _LATEX = {character: "\\" + character for character in "#$%&_{}"} | {
 
 
 def runs_csv(runs: Sequence[BatchRun], folder: Path) -> str:
+    """The text of runs.csv, for the batch in `folder`."""
     swept = list(dict.fromkeys(key for run in runs for key in run.sweep))
     metrics = titles(run.metrics for run in runs)
+    header = ["scenario", "controller", "seed", "status", *metrics, *SPECIFICATIONS, *swept, "folder", "reason"]
     rows = (
         [
-            *(_text(run.scenario), _text(run.controller), run.seed, run.status),
+            _text(run.scenario),
+            _text(run.controller),
+            run.seed,
+            run.status,
             *(run.metrics.get(metric) for metric in metrics),
-            *({True: "held", False: "broken", None: ""}[run.held.get(name)] for name in SPECIFICATIONS),
+            *(_HELD[run.held.get(name)] for name in SPECIFICATIONS),
             *(run.sweep.get(key) for key in swept),  # each has passed the check of its setting
-            *(_text(run.folder.relative_to(folder).as_posix()), _text(" ".join(run.reason.split()))),
+            _text(run.folder.relative_to(folder).as_posix()),
+            _text(" ".join(run.reason.split())),
         ]
         for run in runs
     )
-    return _csv(
-        ["scenario", "controller", "seed", "status", *metrics, *SPECIFICATIONS, *swept, "folder", "reason"], rows
-    )
+    return _csv(header, rows)
 
 
 def comparison_csv(runs: Sequence[BatchRun], baseline: str) -> str:
+    """The text of comparison.csv, which compares the controllers in every metric."""
     header = ["scenario", "controller", "metric", "runs", "finished", "mean", "low", "high", "baseline"]
     header += ["difference", "difference_low", "difference_high", "difference_percent", "p_value"]
     rows = (
         [
-            *(_text(row.scenario), _text(row.controller), row.metric, row.runs, row.finished, *_interval(row.value)),
-            *(_text(row.baseline), *_interval(row.difference), row.difference_percent),
+            _text(row.scenario),
+            _text(row.controller),
+            row.metric,
+            row.runs,
+            row.finished,
+            *_interval(row.value),
+            _text(row.baseline),
+            *_interval(row.difference),
+            row.difference_percent,
             row.difference.p_value if row.difference else None,
         ]
         for metric in titles(run.metrics for run in runs)
@@ -85,7 +98,8 @@ def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     plain.writerow(header)
     for row in rows:
         cells = [float(f"{cell:.12g}") if isinstance(cell, float) else cell for cell in row]
-        (quoted if any(";" in str(cell) for cell in cells) else plain).writerow(cells)
+        writer = quoted if any(";" in str(cell) for cell in cells) else plain
+        writer.writerow(cells)
     return buffer.getvalue()
 
 
@@ -95,8 +109,10 @@ def readable(comparisons: Sequence[Comparison]) -> list[list[str]]:
     header = ["Scenario", "Controller", "Runs", METRICS[first.metric].title, f"Against {first.baseline}", "Change", "p"]
     rows = [
         [
-            *(row.scenario, row.controller, f"{row.finished} of {row.runs}"),
-            mean_text(row.value) if row.value else "not measured" if row.finished == row.runs else "incomplete",
+            row.scenario,
+            row.controller,
+            f"{row.finished} of {row.runs}",
+            _value_text(row),
             mean_text(row.difference, "+") if row.difference else "",
             "" if row.difference_percent is None else f"{row.difference_percent:+.1f}%",
             _p_value(row.difference),
@@ -106,7 +122,14 @@ def readable(comparisons: Sequence[Comparison]) -> list[list[str]]:
     return [header, *rows]
 
 
+def _value_text(row: Comparison) -> str:
+    if row.value:
+        return mean_text(row.value)
+    return "not measured" if row.finished == row.runs else "incomplete"
+
+
 def mean_text(value: Estimate, sign: str = "") -> str:
+    """A mean with ± half of its interval. With `sign="+"`, a positive one shows its sign too."""
     return f"{value.mean:{sign}.2f}" + ("" if value.half_width is None else f" ± {value.half_width:.2f}")
 
 
@@ -117,6 +140,7 @@ def _p_value(difference: Estimate | None) -> str:
 
 
 def markdown(comparisons: Sequence[Comparison]) -> str:
+    """The text of comparison.md."""
     header, *rows = ([_markdown(cell) for cell in row] for row in readable(comparisons))
     rule = ["---"] * _NAME_COLUMNS + ["--:"] * (len(header) - _NAME_COLUMNS)
     return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows)) + f"\n{METHOD}\n"
@@ -127,6 +151,7 @@ def _markdown(text: str) -> str:
 
 
 def latex(comparisons: Sequence[Comparison]) -> str:
+    """The text of comparison.tex."""
     table = readable(comparisons)
     header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in table)
     columns = "l" * _NAME_COLUMNS + "r" * (len(table[0]) - _NAME_COLUMNS)

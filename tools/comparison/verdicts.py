@@ -85,7 +85,8 @@ def _broken(runs: Sequence[BatchRun], specification: str) -> str | None:
 
 def _out_of_bounds(runs: Sequence[BatchRun], others: Sequence[BatchRun] | None, rule: Requirement) -> str | None:
     metric = rule.metric or ""
-    value, reference = mean_of(runs, metric), mean_of(others, metric) if others else Estimate(1.0)
+    value = mean_of(runs, metric)
+    reference = mean_of(others, metric) if others else Estimate(1.0)
     if value is None or reference is None:
         return f"{metric} cannot be checked, because not every run measured it"
     scale = f" times the {reference.mean:.6g} of {rule.relative_to}" if others else ""

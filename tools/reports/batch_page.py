@@ -14,8 +14,11 @@ from noir_sumo.tools.comparison.formats import METHOD, mean_text, readable
 from noir_sumo.tools.comparison.verdicts import misses, verdicts
 from noir_sumo.tools.reports.page import COLOURS, REPORT_FILE, TEMPLATES, Figure, figure, label, write_page
 
-_ROW_PX, _FRAME_PX = 34, 110
-_BETTER, _WORSE, _UNSURE = COLOURS[0], COLOURS[1], COLOURS[-1]
+_ROW_PX = 34
+_FRAME_PX = 110
+_BETTER = COLOURS[0]
+_WORSE = COLOURS[1]
+_UNSURE = COLOURS[-1]
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The charts of a run that need no script of their own."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,11 +24,19 @@ _MOST_PHASE_BARS = 30_000
 _DASHES = ("solid", "dash", "dot", "dashdot")
 
 
+class _Bar(NamedTuple):
+    start_s: float
+    length_s: float
+    signal: int
+
+
 def line(name: str, x: Any, y: Any, **style: Any) -> dict[str, Any]:
+    """One curve of a chart. `style` is Plotly's, for a line."""
     return {"type": "scatter", "mode": "lines", "name": label(name), "x": x, "y": np.round(y, 3), "line": style}
 
 
 def total_density(runs: Sequence[SavedRun]) -> Figure:
+    """The vehicles on all roads over time, with a curve for each run."""
     traces = [
         line(run.summary.controller, run.times_s, run.density.sum(axis=1), dash=_DASHES[number % len(_DASHES)])
         for number, run in enumerate(runs)
@@ -52,7 +60,8 @@ def road_densities(run: SavedRun, top: float) -> Figure:
 
 def inflows(run: SavedRun) -> Figure:
     """u of every meter, stacked, so that Φ2 shows as a level top."""
-    times_s, commanded = [step.time_s for step in run.meters], np.array([step.commanded for step in run.meters])
+    times_s = [step.time_s for step in run.meters]
+    commanded = np.array([step.commanded for step in run.meters])
     traces = [
         line(meter.id, times_s, commanded[:, k], width=0.5, shape="vh") | {"stackgroup": "u"}
         for k, meter in enumerate(run.network.meters)
@@ -63,14 +72,16 @@ def inflows(run: SavedRun) -> Figure:
 
 def phase_timeline(run: SavedRun) -> Figure:
     """A bar lasts from the start of a phase to that of the next, so it includes the transition."""
-    signals, end_s = run.network.signals[:MOST_SIGNALS], run.summary.end_s or float(run.times_s[-1])
+    signals = run.network.signals[:MOST_SIGNALS]
+    end_s = run.summary.end_s or float(run.times_s[-1])
     changes = [change for change in run.phases if change[1] < len(signals)]
     if len(changes) > _MOST_PHASE_BARS:
-        changes, end_s = changes[:_MOST_PHASE_BARS], changes[_MOST_PHASE_BARS][0]
-    bars: dict[int, list[tuple[float, float, int]]] = {}
+        end_s = changes[_MOST_PHASE_BARS][0]
+        changes = changes[:_MOST_PHASE_BARS]
+    bars: dict[int, list[_Bar]] = {}
     until_s: dict[int, float] = {}
     for time_s, signal, phase in reversed(changes):
-        bars.setdefault(phase, []).append((time_s, max(until_s.get(signal, end_s) - time_s, 0), signal))
+        bars.setdefault(phase, []).append(_Bar(time_s, max(until_s.get(signal, end_s) - time_s, 0), signal))
         until_s[signal] = time_s
     traces = [
         {
@@ -78,7 +89,9 @@ def phase_timeline(run: SavedRun) -> Figure:
             "orientation": "h",
             "width": 0.8,
             "name": f"Phase {phase}",
-            **dict(zip(("base", "x", "y"), zip(*bars[phase], strict=True), strict=True)),
+            "base": [bar.start_s for bar in bars[phase]],
+            "x": [bar.length_s for bar in bars[phase]],
+            "y": [bar.signal for bar in bars[phase]],
             "marker": {"color": COLOURS[phase % len(COLOURS)], "line": {"width": 0}},
             "hovertemplate": "from %{base:d} s",
         }
@@ -91,6 +104,7 @@ def phase_timeline(run: SavedRun) -> Figure:
 
 
 def error_by_horizon(validation: Validation) -> Figure:
+    """How each forecast's mean absolute error grows with the horizon."""
     horizons_s = [horizon.horizon_s for horizon in validation.horizons]
     traces = [
         line(TITLES[name], horizons_s, _maes(validation, name), **style) | {"mode": "lines+markers"}

@@ -17,12 +17,15 @@ MOST_NUMBERS = 1_500_000
 
 
 def stride(run: SavedRun) -> int:
+    """Every how many steps the charts show one, so that the page stays within `MOST_NUMBERS`."""
     tables = 1 + sum(len(models) for models in run.predictions.values())
     return max(1, ceil(run.density.size * tables / MOST_NUMBERS))
 
 
 def explorer_data(run: SavedRun, first_road: int) -> dict[str, Any]:
-    every, roads = stride(run), run.network.roads
+    """All that explorer.js reads. `first_road` is the index of the road that it shows at first."""
+    every = stride(run)
+    roads = run.network.roads
     density = run.density[::every]
     return {
         "times": run.times_s[::every],
@@ -39,10 +42,11 @@ def explorer_data(run: SavedRun, first_road: int) -> dict[str, Any]:
         ],
         "meterTimes": [step.time_s for step in run.meters],
         "meters": [
-            {"id": meter.id}
-            | {
-                column: _short(np.array([getattr(step, column)[k] for step in run.meters]))
-                for column in ("commanded", "released", "queue")
+            {
+                "id": meter.id,
+                "commanded": _short(np.array([step.commanded[k] for step in run.meters])),
+                "released": _short(np.array([step.released[k] for step in run.meters])),
+                "queue": _short(np.array([step.queue[k] for step in run.meters])),
             }
             for k, meter in enumerate(run.network.meters)
         ],
@@ -51,7 +55,8 @@ def explorer_data(run: SavedRun, first_road: int) -> dict[str, Any]:
 
 def _predicted(run: SavedRun, horizon_s: float, model: str, every: int) -> dict[str, Any]:
     """Placed at the time that each prediction is for."""
-    series, style = run.predictions[horizon_s][model], FORECAST_LINES[model]
+    series = run.predictions[horizon_s][model]
+    style = FORECAST_LINES[model]
     made_s = list(series)[-round(horizon_s / run.settings.step_s) % every :: every]
     values = np.array([series[time_s] for time_s in made_s]).reshape(len(made_s), len(run.limits))
     return {
@@ -73,6 +78,7 @@ def _side(roads: tuple[Road, ...]) -> int:
     votes = 0.0
     for (start, end), ahead in by_ends.items():
         if start != end and (back := by_ends.get((end, start))) is not None:
-            (x, y), (across_x, across_y) = ahead[-1] - ahead[0], back.mean(axis=0) - ahead.mean(axis=0)
+            x, y = ahead[-1] - ahead[0]
+            across_x, across_y = back.mean(axis=0) - ahead.mean(axis=0)
             votes += np.sign(x * across_y - y * across_x)
     return -1 if votes < 0 else 1

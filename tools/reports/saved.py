@@ -17,6 +17,8 @@ from noir_sumo.tools.validation.scoring import PREDICTIONS_FILE, Series, Validat
 
 @dataclass(frozen=True)
 class SavedRun:
+    """All that a report shows of one run."""
+
     summary: Summary
     network: Network
     settings: Settings
@@ -34,12 +36,16 @@ class SavedRun:
 
     @property
     def name(self) -> str:
+        """The scenario's name, without its folder."""
         return Path(self.summary.scenario).name
 
 
 def load_run(folder: Path) -> SavedRun:
-    summary, network = read_summary(folder), read_network(folder)
-    settings, rows = parse_settings(summary.settings), dict(read_density(folder, network))
+    """Read a run folder, and score the predictions in it, if there are any."""
+    summary = read_summary(folder)
+    network = read_network(folder)
+    settings = parse_settings(summary.settings)
+    rows = dict(read_density(folder, network))
     predictions = read_series(folder / PREDICTIONS_FILE, network)
     validation = score(folder, network, settings.step_s) if predictions else None
     return SavedRun(

@@ -15,6 +15,8 @@ _MARGIN_UNITS = ("vehicles", "vehicles", "phases", "s", "steps")
 
 @dataclass(frozen=True)
 class Specification:
+    """One of Φ1 to Φ5, as a row of the report's table. `unit` is that of its margin."""
+
     name: str
     meaning: str
     verdict: Verdict
@@ -22,6 +24,7 @@ class Specification:
 
 
 def answer(run: SavedRun) -> Iterator[str]:
+    """The sentences that open the report."""
     summary = run.summary
     if summary.delay_s is not None:
         delay = METRICS["delay_s"].headline_text(summary.delay_s)
@@ -42,6 +45,7 @@ def answer(run: SavedRun) -> Iterator[str]:
 
 
 def warnings(summary: Summary) -> Iterator[str]:
+    """What went wrong in the run, which a reader should know before any figure."""
     if summary.status != "finished":
         when = "It has no recorded end" if summary.end_s is None else f"It stopped at {summary.end_s:g} s"
         yield f"This run did not finish. {when}: {summary.reason.rstrip('.')}."
@@ -69,6 +73,7 @@ def key_figures(run: SavedRun) -> list[tuple[str, str]]:
 
 
 def specifications(run: SavedRun) -> list[Specification]:
+    """Each specification that the summary has a verdict on, worded for the run's settings."""
     settings = run.settings
     limit = "it has room for, at 7.5 m each" if settings.rho_max is None else f"{settings.rho_max:g}"
     total = "a fixed total" if settings.u0 is None else f"{settings.u0:g} vehicles"
@@ -102,12 +107,15 @@ def worst_roads(run: SavedRun) -> list[int]:
 
 
 def accuracy(horizon: Horizon) -> str:
+    """A sentence on how well the models foresaw ρ at this horizon."""
     name = best_known(horizon)
-    mae, naive = horizon.errors[name].mae, horizon.errors[NO_CHANGE].mae
+    mae = horizon.errors[name].mae
+    naive = horizon.errors[NO_CHANGE].mae
     text = f"The {TITLES[name].lower()} foresaw each road's count {horizon.horizon_s:g} s ahead"
     text += f" with a mean error of {mae:.2f} vehicles, against {naive:.2f} for assuming that nothing changes"
     return text + (f" and {horizon.errors['paper'].mae:.2f} for the paper's model." if name != "paper" else ".")
 
 
 def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last

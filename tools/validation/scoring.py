@@ -15,8 +15,12 @@ from noir_sumo.networks.reading.stored import StoredFormat
 from noir_sumo.networks.reading.writing import write_whole
 
 FORMAT_VERSION = 1
-VALIDATION_FILE, PREDICTIONS_FILE, FLOWS_FILE = "validation.json", "predictions.csv", "flows.csv"
-OBSERVED, NO_CHANGE, ROAD_MEAN = "observed", "no_change", "road_mean"
+VALIDATION_FILE = "validation.json"
+PREDICTIONS_FILE = "predictions.csv"
+FLOWS_FILE = "flows.csv"
+OBSERVED = "observed"
+NO_CHANGE = "no_change"
+ROAD_MEAN = "road_mean"
 TITLES = {"mpc": "Refined model", "paper": "Paper's model", NO_CHANGE: "Nothing changes", ROAD_MEAN: "Each road's mean"}
 LOAD_BOUNDS = (0.0, 1.0, 5.0, 10.0, 20.0, inf)
 """Vehicles on a road when the prediction was made."""
@@ -176,7 +180,8 @@ def _horizon(
     horizon_s: float, network: Network, now: Floats, errors: dict[str, Floats], geh: dict[str, Geh]
 ) -> Horizon:
     """`now` and each error are (times, roads)."""
-    ids, sizes = [road.id for road in network.roads], {name: np.abs(error) for name, error in errors.items()}
+    ids = [road.id for road in network.roads]
+    sizes = {name: np.abs(error) for name, error in errors.items()}
     loads = [(low, high, (low <= now) & (now < high)) for low, high in pairwise(LOAD_BOUNDS)]
     return Horizon(
         horizon_s=horizon_s,

@@ -14,10 +14,12 @@ from noir_sumo.bridge.supervision.supervisor import supervised
 from noir_sumo.networks.errors import NoirSumoError
 from noir_sumo.tools.batches.order import Order, Outcome
 
-ORDER_FILE, ACCOUNT_FILE = "order.json", "account.json"
+ORDER_FILE = "order.json"
+ACCOUNT_FILE = "account.json"
 
 
 def main(scratch: Path, folder: Path) -> None:
+    """Carry out the order in `scratch` into the run folder, and leave in `scratch` how that ended."""
     _end_with_parent()
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a parent in the background hands it down ignored
     order = Order(**json.loads((scratch / ORDER_FILE).read_bytes()))

@@ -47,6 +47,7 @@ def connect(address: str) -> Iterator[Any]:
 
 
 def run_on_cluster(runs: Sequence[PlannedRun], home: Path, store: Store, tally: Tally, *, client: Any) -> None:
+    """Send the runs and their inputs to the workers, and store each run's folder as it comes back."""
     ended: SimpleQueue[Any] = SimpleQueue()
     pending = {}
     for run, future in _submitted(runs, home, client):
@@ -86,7 +87,8 @@ def _submitted(runs: Sequence[PlannedRun], home: Path, client: Any) -> Iterator[
 def _running(client: Any, pending: Mapping[str, PlannedRun]) -> int:
     """A worker is handed a few more tasks than it has threads."""
     with suppress(OSError, RuntimeError, CancelledError):  # the runs will tell that the scheduler is gone
-        threads, handed = client.nthreads(), client.processing()
+        threads = client.nthreads()
+        handed = client.processing()
         return sum(min(threads.get(name, 0), len(pending.keys() & keys)) for name, keys in handed.items())
     return 0
 
@@ -117,7 +119,8 @@ def _on_worker(
         return task is None or task.state == "cancelled" or worker.status.name in ("closing", "closed")
 
     with TemporaryDirectory(dir=worker.local_directory, ignore_cleanup_errors=True) as place:
-        scratch, folder = Path(place) / "scratch", Path(place) / "run"
+        scratch = Path(place) / "scratch"
+        folder = Path(place) / "run"
         scratch.mkdir()
         there = unpack_inputs(files, home, Path(place) / "inputs")
         outcome = launch(order, folder, home=there, scratch=scratch, is_called_off=is_called_off)

@@ -22,7 +22,8 @@ def usable_cores() -> int:
 
 def run_here(runs: Sequence[PlannedRun], home: Path, store: Store, tally: Tally, *, jobs: int) -> None:
     """However this ends, no run's process outlives it."""
-    waiting, called_off = iter(runs), Event()
+    waiting = iter(runs)
+    called_off = Event()
     running: dict[Future[Outcome], PlannedRun] = {}
     with ThreadPoolExecutor(jobs) as threads:
         try:

@@ -26,6 +26,8 @@ _HINT_OF_AN_ABSOLUTE_PATH = re.compile(rb"""["',>]\s*(/[^>]|~|\$\{)""")
 
 
 def portable_order(order: Order, home: Path, inputs: Collection[Path]) -> Order:
+    """The order, with each absolute path of one of the `inputs` made relative to `home`."""
+
     def moved(text: str) -> str:
         return _relative(text, home, inputs)
 
@@ -56,14 +58,16 @@ def _rewritten(path: Path, inputs: Collection[Path]) -> bytes | None:
         config = str(read_toml(path).get("sumocfg", ""))
         moved = _relative(config, path.parent, inputs)
         return None if moved == config else read_text(path).replace(config, moved).encode()
-    root, has_changed = read_xml(path), False
+    root = read_xml(path)
+    has_changed = False
     for element in root.iter(etree.Element):
         for name, value in element.attrib.items():
             if (moved := _relative(value, path.parent, inputs)) != value:
                 element.set(name, moved)
                 has_changed = True
         if element.text and (moved := _relative(element.text, path.parent, inputs)) != element.text:
-            element.text, has_changed = moved, True
+            element.text = moved
+            has_changed = True
     return etree.tostring(root, encoding="UTF-8", xml_declaration=True) if has_changed else None
 
 
@@ -100,6 +104,7 @@ def _under(root: Path, path: str) -> Path:
 
 
 def pack_folder(folder: Path) -> bytes:
+    """A run folder as one archive, to travel back."""
     buffer = BytesIO()
     with ZipFile(buffer, "w", ZIP_DEFLATED, compresslevel=_FAST, strict_timestamps=False) as archive:
         for path in folder.rglob("*"):
@@ -108,5 +113,6 @@ def pack_folder(folder: Path) -> bytes:
 
 
 def unpack_folder(data: bytes, folder: Path) -> None:
+    """Lay out in `folder` what `pack_folder` made."""
     with ZipFile(BytesIO(data)) as archive:
         archive.extractall(folder)

@@ -10,11 +10,11 @@ from importlib.metadata import version
 import pytest
 
 from noir_sumo.networks.sumo.binaries import sumo_home
-from noir_sumo.tools.api import doctor as diagnosis
+from noir_sumo.tools.api import doctor
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="checks Linux's loader and X server")
 needs_xvfb = pytest.mark.skipif(not shutil.which("Xvfb"), reason="needs Xvfb")
-SOUND_LIBRARIES = diagnosis.Finding("libraries", "ok", "")
+SOUND_LIBRARIES = doctor.Finding("libraries", "ok", "")
 
 
 @pytest.fixture(autouse=True)
@@ -31,7 +31,7 @@ def command(before=":", **variables):
 
 
 def findings():
-    return {finding.check: finding for finding in diagnosis.doctor()}
+    return {finding.check: finding for finding in doctor.doctor()}
 
 
 @contextmanager
@@ -69,8 +69,8 @@ def test_it_works_when_a_library_cannot_load_and_its_remedy_mends_that(tmp_path)
 def test_a_missing_library_is_named_for_this_systems_installer(installer, package, tmp_path, monkeypatch):
     (tmp_path / installer).touch(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setattr(diagnosis, "_LIBRARIES", {"libabsent.so.1": ("for-debian", "for-fedora", "for-arch")})
-    finding = diagnosis._libraries()
+    monkeypatch.setattr(doctor, "_LIBRARIES", {"libabsent.so.1": ("for-debian", "for-fedora", "for-arch")})
+    finding = doctor._libraries()
     assert finding.status == "error"
     assert "libabsent.so.1" in finding.detail
     assert finding.remedy.endswith(f"{installer} install {package}")
@@ -79,9 +79,9 @@ def test_a_missing_library_is_named_for_this_systems_installer(installer, packag
 def test_a_package_of_another_version_is_an_error(tmp_path, monkeypatch):
     (tmp_path / "traci-1.9.0.dist-info").mkdir()
     (tmp_path / "traci-1.9.0.dist-info" / "METADATA").write_text("Name: traci\nVersion: 1.9.0\n")
-    wanted = diagnosis.metadata.version("traci")
+    wanted = doctor.metadata.version("traci")
     monkeypatch.syspath_prepend(tmp_path)
-    finding = diagnosis._versions()
+    finding = doctor._versions()
     assert (finding.status, finding.detail) == ("error", f"traci is 1.9.0, but noir-sumo needs {wanted}")
     assert finding.remedy.endswith(f"pip install --force-reinstall traci=={wanted}")
 
@@ -97,7 +97,7 @@ def test_another_sumos_tools_and_home_are_found(tmp_path):
 
 def test_sumo_home_may_name_the_installed_package(monkeypatch):
     monkeypatch.setenv("SUMO_HOME", str(sumo_home()))
-    assert diagnosis._home().status == "ok"
+    assert doctor._home().status == "ok"
 
 
 @linux_only
@@ -109,8 +109,8 @@ def test_a_broken_program_is_an_error(mode, detail, remedy, tmp_path, monkeypatc
     if mode:
         (tmp_path / "sumo").write_text("#!/bin/sh\necho damaged >&2; exit 1\n")
         (tmp_path / "sumo").chmod(mode)
-    monkeypatch.setattr(diagnosis, "binary", lambda name: tmp_path / name)
-    finding = diagnosis._program("sumo", SOUND_LIBRARIES)
+    monkeypatch.setattr(doctor, "binary", lambda name: tmp_path / name)
+    finding = doctor._program("sumo", SOUND_LIBRARIES)
     assert finding.status == "error"
     assert detail in finding.detail
     assert remedy in finding.remedy
@@ -122,7 +122,7 @@ def test_a_broken_program_is_an_error(mode, detail, remedy, tmp_path, monkeypatc
 def test_the_display_is_tried(options, status, monkeypatch):
     with xvfb(*options) as display:
         monkeypatch.setenv("DISPLAY", display)
-        finding = diagnosis._display(SOUND_LIBRARIES)
+        finding = doctor._display(SOUND_LIBRARIES)
     assert finding.status == status
     assert ("no OpenGL" in finding.detail) == (status == "warning")
 
@@ -130,7 +130,7 @@ def test_the_display_is_tried(options, status, monkeypatch):
 @linux_only
 def test_a_display_that_cannot_be_opened_is_a_warning(monkeypatch):
     monkeypatch.setenv("DISPLAY", "malformed")  # with no number, it names no server
-    finding = diagnosis._display(SOUND_LIBRARIES)
+    finding = doctor._display(SOUND_LIBRARIES)
     assert (finding.status, finding.detail) == ("warning", "--gui cannot use malformed: it cannot be opened")
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 
 from noir_sumo.tools.batches.experiment_file import Requirement
 from noir_sumo.tools.batches.outcomes import BatchRun
-from noir_sumo.tools.comparison import formats as tables
+from noir_sumo.tools.comparison import formats
 from noir_sumo.tools.comparison.estimates import compare
 from noir_sumo.tools.comparison.verdicts import misses, verdicts
 
@@ -44,7 +44,7 @@ def test_intervals_and_paired_differences_agree_with_scipy(seeds):
     base = random.normal(60, 15, seeds)
     other = base - random.normal(3, 2, seeds)
     runs = runs_of("fixed", base) + runs_of("mpc", other)[::-1]  # pairs go by seed, not by place
-    row = parsed(tables.comparison_csv(runs, "fixed"))[1]
+    row = parsed(formats.comparison_csv(runs, "fixed"))[1]
     paired = stats.ttest_rel(other, base)
     low, high = stats.t.interval(0.95, seeds - 1, loc=other.mean(), scale=stats.sem(other))
     expected = {
@@ -63,7 +63,7 @@ def test_intervals_and_paired_differences_agree_with_scipy(seeds):
 
 def test_one_seed_gives_no_interval():
     runs = runs_of("fixed", [40]) + runs_of("mpc", [30])
-    row = parsed(tables.comparison_csv(runs, "fixed"))[1]
+    row = parsed(formats.comparison_csv(runs, "fixed"))[1]
     assert (row["mean"], row["difference"]) == ("30.0", "-10.0")
     assert row["low"] == row["high"] == row["difference_low"] == row["p_value"] == ""
     assert "One seed cannot say" in verdicts(runs, "delay_s")["city"]
@@ -71,7 +71,7 @@ def test_one_seed_gives_no_interval():
 
 def test_a_failed_run_withholds_every_figure_that_needs_it():
     runs = runs_of("fixed", [40, 42, 44]) + runs_of("mpc", [10, None, 12])
-    assert tables.readable(list(compare(runs, "delay_s", "fixed")))[2][2:5] == ["2 of 3", "incomplete", ""]
+    assert formats.readable(list(compare(runs, "delay_s", "fixed")))[2][2:5] == ["2 of 3", "incomplete", ""]
     against_the_failed = next(compare(runs, "delay_s", "mpc"))
     assert against_the_failed.value.mean == 42 and against_the_failed.difference is None
     assert verdicts(runs, "delay_s")["city"] == "fixed has a delay of 42.0 s. Not ranked, for lack of a result: mpc."
@@ -116,15 +116,15 @@ def test_requirements(rule, miss):
 @pytest.mark.parametrize("name", ["=1+1", "+SUM(A1)", "-2+3", "@x", " =x", "007", "1e5", "1-2", "12:30", "TRUE", "'a"])
 def test_a_spreadsheet_takes_no_name_for_a_formula_or_a_number(name):
     runs = [replace(run, reason=name.strip()) for run in runs_of(name, [1], scenario=name)]
-    [row] = parsed(tables.runs_csv(runs, Path("batch")))
+    [row] = parsed(formats.runs_csv(runs, Path("batch")))
     assert row["scenario"] == row["controller"] == f"'{name}" and row["reason"] == f"'{name.strip()}"
-    row = parsed(tables.comparison_csv(runs, name))[0]
+    row = parsed(formats.comparison_csv(runs, name))[0]
     assert row["scenario"] == row["controller"] == row["baseline"] == f"'{name}"
 
 
 @pytest.mark.parametrize("name", ['Köln, "Süd"', "grid:4x4", "a;=1+1", "mpc order=cyclic", "2nd street"])
 def test_other_names_come_back_unchanged(name):
-    text = tables.runs_csv(runs_of("mpc", [1], scenario=name), Path("batch"))
+    text = formats.runs_csv(runs_of("mpc", [1], scenario=name), Path("batch"))
     assert parsed(text)[0]["scenario"] == name
     assert not any(cell.startswith("=") for row in csv.reader(io.StringIO(text), delimiter=";") for cell in row)
 
@@ -134,9 +134,9 @@ def test_names_stay_text_in_markdown_and_latex():
 
     name = r"[a](b) *c* <b>|&amp; `d` \input{x} 5%_#$^~"
     rows = list(compare(runs_of(name, [1, 2], scenario=name), "delay_s", name))
-    cells = [token.children for token in MarkdownIt().enable("table").parse(tables.markdown(rows)) if token.children]
+    cells = [token.children for token in MarkdownIt().enable("table").parse(formats.markdown(rows)) if token.children]
     assert [[(part.type, part.content) for part in cell] for cell in cells[7:9]] == [[("text", name)]] * 2
     assert (
         r"{[}a](b) {*}c{*} \textless{}b\textgreater{}\textbar{}\&amp; `d` \textbackslash{}input\{x\} "
         r"5\%\_\#\$\textasciicircum{}\textasciitilde{} & 2 of 2 & 1.50 $\pm$ 6.35"
-    ) in tables.latex(rows)
+    ) in formats.latex(rows)

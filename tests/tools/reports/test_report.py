@@ -7,7 +7,6 @@ import pytest
 from commands import started
 
 from noir_sumo.tools import read_summary, read_validation, report, validate
-from noir_sumo.tools.api import demo as demonstration
 from noir_sumo.tools.reports import explorer
 
 MARKUP = "</script><img src=x onerror=alert(1)><b>Süd</b>"
@@ -105,7 +104,7 @@ def test_names_stay_text(folder, open_page):
 
 
 def test_the_demo_compares_the_controllers_and_names_its_report(scenario, tmp_path, monkeypatch, noir_sumo, open_page):
-    monkeypatch.setattr(demonstration, "SCENARIO", str(scenario))
+    monkeypatch.setattr("noir_sumo.tools.api.demo.SCENARIO", str(scenario))
     status, out, _ = noir_sumo("demo", "--out", tmp_path)
     assert status == 0 and out.split()[-1] == str(tmp_path / "report.html")
     page = open_page(tmp_path / "report.html")
