@@ -7,10 +7,11 @@ from functools import partial
 from itertools import groupby
 from pathlib import Path
 
+from noir_sumo.controller.settings import flattened
 from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.reading.files import read_toml
 from noir_sumo.networks.scenario import is_experiment
-from noir_sumo.tools.batches.experiment import Experiment, controller_name, experiment_problems, spell_out
+from noir_sumo.tools.batches.experiment import Experiment, controller_name, experiment_problems, layered, spell_out
 from noir_sumo.tools.batches.experiment_file import FORMAT_VERSION, ExperimentFile, parse_experiment_file
 from noir_sumo.tools.batches.manifest import MANIFEST_FILE, ListedCell, Manifest, manifest_text, read_manifest
 from noir_sumo.tools.batches.order import versions
@@ -79,7 +80,7 @@ def batch(
         seeds: The numbers, or text such as `"1-5,9"`.
         baseline: The controller that the others are compared with. By default the first.
         end_s: When each run stops, on its scenario's clock.
-        settings: Settings for every run. They are added to the file's.
+        settings: Settings for every run, added to the file's. A `controller.KEY` goes to those that declare it.
         sumo_options: Words to pass on to SUMO.
         time_limit_s: The wall time after which a run has failed. By default there is none.
         scenario_folder: Where the scenarios' relative paths start.
@@ -105,7 +106,7 @@ def batch(
         "time_limit_s": time_limit_s,
     }
     file, path = _read(scenarios, {key: value for key, value in keys.items() if value is not None})
-    file = file.model_copy(update={"settings": file.settings | dict(settings or {})})
+    file = file.model_copy(update={"settings": layered(file.settings, flattened(settings or {}))})
     home = path.absolute().parent.resolve() if path else Path.cwd()
     experiment = spell_out(file, home, Path(scenario_folder) if scenario_folder else None)
     problems = [f"{path}: {problem}" if path else problem for problem in experiment_problems(file, experiment)]

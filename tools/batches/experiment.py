@@ -22,6 +22,7 @@ from noir_sumo.tools.batches.experiment_file import (
 )
 from noir_sumo.tools.batches.figures import VALIDATION_METRIC
 from noir_sumo.tools.batches.order import Order
+from noir_sumo.tools.batches.own_options import DeclaredOptions
 
 SCALE = "scale"
 """The one key of a sweep that is no setting: SUMO's factor on the demand."""
@@ -66,6 +67,7 @@ class Experiment:
     baseline: str
     metric: RankingMetric
     requirements: tuple[Requirement, ...]
+    declared: DeclaredOptions
 
 
 def spell_out(file: ExperimentFile, home: Path, scenario_folder: Path | None) -> Experiment:
@@ -78,7 +80,8 @@ def spell_out(file: ExperimentFile, home: Path, scenario_folder: Path | None) ->
             f"{scenario_folder or home} holds neither {files[0]} nor any other of the scenarios. "
             "Name the folder that does with --scenario-folder."
         )
-    cells = tuple(_cells(file, scenario_folder))
+    declared = DeclaredOptions(home)
+    cells = tuple(_cells(file, scenario_folder, declared))
     if not cells:
         refuse(_label_problems(file, cells))
     return Experiment(
@@ -88,6 +91,7 @@ def spell_out(file: ExperimentFile, home: Path, scenario_folder: Path | None) ->
         baseline=file.baseline or str(cells[0].controller),
         metric=file.metric or ("mean_total_density" if file.backend == "model" else "delay_s"),
         requirements=tuple(_spelt_out(requirement, cells) for requirement in file.require),
+        declared=declared,
     )
 
 
@@ -96,25 +100,40 @@ def _most_cells(file: ExperimentFile) -> int:
     return scenarios * sum(prod(map(len, entry.sweep.values())) for entry in file.controllers)
 
 
-def _cells(file: ExperimentFile, scenario_folder: Path | None) -> Iterator[Cell]:
+def _cells(file: ExperimentFile, scenario_folder: Path | None, declared: DeclaredOptions) -> Iterator[Cell]:
     for entry, name in zip(file.scenarios, _scenario_names(file.scenarios), strict=True):
         for scenario in _labels(name, file.sweep | entry.sweep):
-            settings = file.settings | entry.settings | dict(scenario.point)
-            scale = (f"--{SCALE}", settings.pop(SCALE)) if SCALE in scenario.point else ()
+            shared = layered(file.settings, entry.settings, scenario.point)
+            scale = (f"--{SCALE}", shared.pop(SCALE)) if SCALE in scenario.point else ()
             for rival, controller in _rivals_on(scenario, file):
+                settings = layered(declared.meant_for(rival.controller, shared), rival.settings, controller.point)
                 order = Order(
                     scenario=_located(entry.scenario, scenario_folder),
                     controller=rival.controller,
                     seed=file.seeds[0],
                     end_s=entry.end_s or file.end_s,
                     backend=file.backend,
-                    settings=_texts(settings | rival.settings | dict(controller.point)),
+                    settings=_texts(settings),
                     sumo_options=(*file.sumo_options, *entry.sumo_options, *scale),
                     model=entry.model,
                     validates=file.validates,
                     time_limit_s=file.time_limit_s,
                 )
                 yield Cell(scenario, controller, order, tuple(rival.files))
+
+
+def layered(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings in which a later layer overrides an earlier one.
+
+    Its keys come last too, so that it also wins where two keys name one value, as `horizon_s` and
+    `controller.horizon_s` do for `mpc`.
+    """
+    merged: dict[str, Any] = {}
+    for layer in layers:
+        for key, value in layer.items():
+            merged.pop(key, None)
+            merged[key] = value
+    return merged
 
 
 def _rivals_on(scenario: Label, file: ExperimentFile) -> Iterator[tuple[ControllerEntry, Label]]:
@@ -171,6 +190,7 @@ def experiment_problems(file: ExperimentFile, experiment: Experiment) -> Iterato
     if twice := [str(seed) for seed, uses in Counter(file.seeds).items() if uses > 1]:
         yield f"The seeds hold {', '.join(twice[:5])} twice, which would narrow the intervals. Give each seed once."
     yield from _label_problems(file, cells)
+    yield from _option_problems(file, experiment)
     yield from _rival_problems("The baseline", experiment.baseline, _distinct(c.scenario for c in cells), cells)
     for scale in dict.fromkeys(cell.scenario.point[SCALE] for cell in cells if SCALE in cell.scenario.point):
         if not re.fullmatch(r"[0-9]*\.?[0-9]+", scale) or float(scale) == 0:
@@ -189,6 +209,16 @@ def _label_problems(file: ExperimentFile, cells: Sequence[Cell]) -> Iterator[str
     scenarios = [label for entry, name in names for label in _labels(name, file.sweep | entry.sweep)]
     for entry in file.controllers:
         yield from _unknown("scenario", entry.scenarios, scenarios)
+
+
+def _option_problems(file: ExperimentFile, experiment: Experiment) -> Iterator[str]:
+    """An option that several controllers share must be of use to one of them."""
+    cells = experiment.cells
+    everyone = [cell.order.controller for cell in cells]
+    yield from experiment.declared.problems([*file.settings, *file.sweep], everyone, "in the batch")
+    for entry, name in zip(file.scenarios, _scenario_names(file.scenarios), strict=True):
+        if rivals := [cell.order.controller for cell in cells if cell.scenario.entry == name]:
+            yield from experiment.declared.problems([*entry.settings, *entry.sweep], rivals, f"on '{name}'")
 
 
 def _unknown(kind: str, names: Iterable[str], labels: Iterable[Label]) -> Iterator[str]:

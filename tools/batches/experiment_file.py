@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from noir_sumo.bridge.results.metrics import METRICS
+from noir_sumo.controller.settings import flattened
 from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.reading.schema import Table, check_version, validated
 from noir_sumo.networks.reading.times import parse_time
@@ -110,4 +111,17 @@ class ExperimentFile(Table):
 def parse_experiment_file(data: Mapping[str, Any], source: object) -> ExperimentFile:
     """Check the file's keys and values. Errors name `source` as the place that they came from."""
     check_version(data, FORMAT_VERSION, source)
-    return validated(ExperimentFile, data, source)
+    top = _with_flat_keys(data)
+    for key in ("scenarios", "controllers"):
+        if isinstance(top.get(key), list):
+            top[key] = [_with_flat_keys(entry) if isinstance(entry, Mapping) else entry for entry in top[key]]
+    return validated(ExperimentFile, top, source)
+
+
+def _with_flat_keys(table: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy in whose `settings` and `sweep` a dotted `controller.KEY` is one key, as if it had been quoted."""
+    copy = dict(table)
+    for key in ("settings", "sweep"):
+        if isinstance(copy.get(key), Mapping):
+            copy[key] = flattened(copy[key])
+    return copy

@@ -20,6 +20,7 @@ _HELD = {True: "held", False: "broken", None: ""}
 _NO_TEXT_TO_A_SPREADSHEET = re.compile(
     r"\s*[=+\-@'].*|[\t\r].*|[\s\d.,:/%-]*\d([eE][+-]?\d+|[\s%]*)|true|false", re.I | re.S
 )
+_NUMBER_OR_TRUTH = re.compile(r"\s*([+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|true|false)\s*", re.I)
 _LATEX = {character: "\\" + character for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
@@ -47,7 +48,7 @@ def runs_csv(runs: Sequence[BatchRun], folder: Path) -> str:
             run.status,
             *(run.metrics.get(metric) for metric in metrics),
             *(_HELD[run.held.get(name)] for name in SPECIFICATIONS),
-            *(run.sweep.get(key) for key in swept),  # each has passed the check of its setting
+            *(_swept(run.sweep.get(key)) for key in swept),
             _text(run.folder.relative_to(folder).as_posix()),
             _text(" ".join(run.reason.split())),
         ]
@@ -83,6 +84,11 @@ def _interval(value: Estimate | None) -> tuple[float | None, float | None, float
     if value is None or value.half_width is None:
         return value.mean if value else None, None, None
     return value.mean, value.mean - value.half_width, value.mean + value.half_width
+
+
+def _swept(value: str | None) -> str | None:
+    """A number or a truth value stays one. A controller's own option may also be any text."""
+    return value if value is None or _NUMBER_OR_TRUTH.fullmatch(value) else _text(value)
 
 
 def _text(name: str) -> str:

@@ -153,7 +153,7 @@ def test_a_bad_experiment_is_refused(experiment, tmp_path, old, new, words):
 
 
 def test_the_example_of_the_docs_passes_its_checks(tmp_path):
-    [example] = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/batches.md").read_text("utf-8"), re.S)
+    example, *_ = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/batches.md").read_text("utf-8"), re.S)
     (tmp_path / "experiment.toml").write_text(example)
     experiment = spelt_out(tmp_path / "experiment.toml")
     assert (
