@@ -1,28 +1,23 @@
 """Writes the configuration that SUMO really runs, so that nothing lands in the scenario's own folder."""
 
 import shutil
-from collections.abc import Collection, Mapping
-from copy import deepcopy
+from collections.abc import Mapping
 from pathlib import Path
 from urllib.parse import quote
 
 from lxml import etree
 
+from noir_sumo.bridge.sumo.own_programs import ProgramChanges, program_changes
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.reading import limits
-from noir_sumo.networks.reading.files import add_element, read_xml, write_xml
-from noir_sumo.networks.reading.times import parse_time
+from noir_sumo.networks.reading.files import add_element, write_xml
 from noir_sumo.networks.reading.xml_syntax import utf8_pieces
-from noir_sumo.networks.signals.phases import is_steady
-from noir_sumo.networks.signals.programs import active_programs
-from noir_sumo.networks.signals.timings import MIN_GREEN_S
 from noir_sumo.networks.sumo.sumo_inputs import READS_ITS_FILE
 from noir_sumo.networks.sumo.sumocfg import SumoConfig, read_with_includes
 
 TRIPS_FILE = "tripinfo.xml"
 STATISTICS_FILE = "statistics.xml"
 SIGNALS_FILE = "signals.xml"
-ACTUATED_MAX_GREEN_S = 50.0
 
 _OUR_OUTPUTS = {"tripinfo-output": TRIPS_FILE, "statistic-output": STATISTICS_FILE}
 _OUR_NAMES = {*_OUR_OUTPUTS.values(), SIGNALS_FILE, "sumo.log", "run.sumocfg", "run.add.xml"}
@@ -40,7 +35,6 @@ _DROPPED = (
 
 The last is for a 3D view, which the packaged SUMO lacks and refuses to hear of.
 """
-_ADAPTIVE = ("actuated", "delay_based")
 _INPUT_ATTRIBUTES = ("edgesFile", "imgFile", "osgFile")
 _OUTPUT_PARAMETERS = {"device.ssm.file", "device.toc.file"}
 _SIGNS_OF_OUTPUT = {"net-file": (b'"file"', b"'file'"), "route-files": (b".file",)}
@@ -59,16 +53,16 @@ def stage(
     """Write `run.sumocfg` and what it needs into the folder. `programs` is as in `Entry.sumo_programs`."""
     folder.mkdir(exist_ok=True)
     own = config.inputs.get("additional-files", ())
-    adapted = {signal.sumo_id for signal in network.signals if programs in _ADAPTIVE}
-    additional = [_staged(path, folder, f"scenario-{number}.add.xml", adapted) for number, path in enumerate(own, 1)]
-    write_xml(_our_additions(config, network, programs), folder / "run.add.xml")
+    changes = program_changes(config, network, programs)
+    additional = [_staged(path, folder, f"scenario-{number}.add.xml", changes) for number, path in enumerate(own, 1)]
+    write_xml(_our_additions(network, changes), folder / "run.add.xml")
 
     options = {name: value for name, value in config.options.items() if not _is_dropped(name)}
     options |= {name: _listed([path for path in paths if path.exists()]) for name, paths in config.inputs.items()}
     for option, signs in _SIGNS_OF_OUTPUT.items():
         options[option] = _listed(
             [
-                _staged(path, folder, f"scenario-{option}-{number}.xml") if _holds(path, signs) else path
+                _staged(path, folder, f"scenario-{option}-{number}.xml", changes) if _holds(path, signs) else path
                 for number, path in enumerate(config.inputs.get(option, ()), 1)
             ]
         )
@@ -119,15 +113,10 @@ def _holds(path: Path, words: tuple[bytes, ...]) -> bool:
     return False
 
 
-def _staged(path: Path, folder: Path, name: str, adapted: Collection[str] = ()) -> Path | str:
-    """The file itself if it writes nothing. Otherwise a copy, which writes into the folder.
-
-    The copy takes the `adapted` signals out of time-of-day plans, which would bring their own programs back.
-    """
+def _staged(path: Path, folder: Path, name: str, changes: ProgramChanges) -> Path | str:
+    """The file itself if it writes nothing. Otherwise a copy, which writes into the folder."""
     root = read_with_includes(path)
-    planned = [element for element in root.iter("wautJunction") if element.get("junctionID") in adapted]
-    for element in planned:
-        element.getparent().remove(element)
+    planned = changes.take_out_of_plans(root)
     writes = False
     for element in root.iter(etree.Element):
         source = path.parent
@@ -158,25 +147,9 @@ def _is_output(element: etree._Element, attribute: str) -> bool:
     return attribute in ("file", "output") or (element.tag, attribute) == ("timedEvent", "dest")
 
 
-def _our_additions(config: SumoConfig, network: Network, programs: str | None) -> etree._Element:
+def _our_additions(network: Network, changes: ProgramChanges) -> etree._Element:
     root = etree.Element("additional")
-    if programs in _ADAPTIVE:
-        logics = active_programs([read_xml(config.net_file), *config.additional_roots()])
-        root.extend(_adaptive(logics[signal.sumo_id], programs) for signal in network.signals)
+    root.extend(changes.additions)
     if network.signals or network.meters or network.left_to_sumo:
         add_element(root, "timedEvent", {"type": "SaveTLSSwitchStates", "dest": SIGNALS_FILE})
     return root
-
-
-def _adaptive(logic: etree._Element, kind: str) -> etree._Element:
-    """The same program as one of SUMO's adaptive kinds, with bounds on the greens that have none."""
-    logic = deepcopy(logic)
-    logic.attrib.update({"type": kind, "programID": "noir-sumo"})
-    for parameter in logic.findall("param[@key='file']"):
-        logic.remove(parameter)
-    for phase in logic.iter("phase"):
-        if is_steady(phase.get("state")):
-            duration_s = parse_time(phase.get("duration"))
-            phase.set("minDur", phase.get("minDur", str(min(MIN_GREEN_S, duration_s))))
-            phase.set("maxDur", phase.get("maxDur", str(max(ACTUATED_MAX_GREEN_S, duration_s))))
-    return logic
