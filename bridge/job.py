@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, TypeVar
 
+from noir_sumo.bridge.cautions import left_signal_warnings
 from noir_sumo.bridge.clock import latest_end_s, whole_steps
 from noir_sumo.bridge.controllers import Choice, choose_controller
 from noir_sumo.bridge.forecasting.learned import Learned, load_calibration
@@ -14,7 +15,7 @@ from noir_sumo.bridge.forecasting.models import MODELS
 from noir_sumo.bridge.sensing.sensors import SENSORS
 from noir_sumo.bridge.sumo.display import display_problems
 from noir_sumo.controller.settings import OPTION_PREFIX, OwnOptions, Settings, flattened, parse_settings
-from noir_sumo.networks.errors import InputError, refuse, suggestion, warn
+from noir_sumo.networks.errors import InputError, held_warnings, refuse, suggestion
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.scenario import Scenario, open_scenario, realise
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
@@ -68,6 +69,10 @@ class Prepared:
     end_s: float
     """The latest time at which it ends."""
     calibration: Learned | None = None
+    warnings: tuple[str, ...] = ()
+    """All that the user should know before the run starts. Nobody has been told yet."""
+    input_warnings: tuple[str, ...] = ()
+    """Those of them that reading the inputs gave, which hold without a run too."""
 
     @property
     def own_model(self) -> bool:
@@ -96,6 +101,21 @@ class Prepared:
 
 def prepare(job: Job, scratch: Path, other_problems: list[str] | None = None) -> Prepared:
     """Check the job and build what it needs in `scratch`. Raises one InputError with all that is wrong."""
+    with held_warnings() as of_inputs:
+        prepared = _checked(job, scratch, other_problems)
+    warnings = dict.fromkeys([*of_inputs, *_run_warnings(prepared)])
+    return replace(prepared, warnings=tuple(warnings), input_warnings=tuple(of_inputs))
+
+
+def _run_warnings(prepared: Prepared) -> Iterator[str]:
+    """What this run will ignore, change or leave undone."""
+    own = prepared.choice.own_options()
+    if ignored := _ignored_options(prepared.scenario.settings, own):
+        yield f"{own.controller} has no options, so the scenario's {', '.join(ignored)} is ignored."
+    yield from left_signal_warnings(prepared.network, prepared.choice.entry)
+
+
+def _checked(job: Job, scratch: Path, other_problems: list[str] | None) -> Prepared:
     problems = list(other_problems or [])
     flawed_files_settings: dict[str, object] = {}
 
@@ -159,12 +179,14 @@ def as_path(name: str | Path | None) -> Path | None:
 
 def _for_this_controller(files_settings: Mapping[str, object], own: OwnOptions | None) -> Mapping[str, object]:
     """A scenario's file may set options of one controller, and still be run under a baseline that has none."""
-    settings = flattened(files_settings)
-    ignored = [key for key in settings if key.startswith(OPTION_PREFIX)]
-    if own is None or own.declared or not ignored:
-        return settings
-    warn(f"{own.controller} has no options, so the scenario's {', '.join(ignored)} is ignored.")
-    return {key: value for key, value in settings.items() if key not in ignored}
+    ignored = _ignored_options(files_settings, own)
+    return {key: value for key, value in flattened(files_settings).items() if key not in ignored}
+
+
+def _ignored_options(files_settings: Mapping[str, object], own: OwnOptions | None) -> list[str]:
+    if own is None or own.declared:
+        return []
+    return [key for key in flattened(files_settings) if key.startswith(OPTION_PREFIX)]
 
 
 def _gui_problems(job: Job) -> Iterator[str]:

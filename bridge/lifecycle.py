@@ -27,7 +27,7 @@ from noir_sumo.bridge.sumo.staging import copy_shared_outputs
 from noir_sumo.bridge.supervision.compiling import compiling_announced
 from noir_sumo.bridge.truth import Truth
 from noir_sumo.controller.protocol import Action, Reporter
-from noir_sumo.networks.errors import NoirSumoError, RunError
+from noir_sumo.networks.errors import NoirSumoError, RunError, held_warnings
 
 CLOSED_EARLY = "it was closed before its end"
 
@@ -126,7 +126,11 @@ class Run:
             self._parts.enter_context(compiling_announced())
         if not is_observed:
             self._own_controller()  # one that fails at its start need not wait for SUMO to load
-        self._live = live = start(prepared, self._folder, self._parts, has_sensors=has_sensors)
+        with held_warnings() as while_starting:
+            live = start(prepared, self._folder, self._parts, has_sensors=has_sensors)
+        self._live = live
+        for sentence in while_starting:
+            live.warn(sentence)
         live.watchers.of_truth.insert(0, self._note_time)
         for attach in attachments:
             attach(live)
@@ -210,6 +214,7 @@ class Run:
         """Those that no file holds."""
         if self._live:
             summary = replace(summary, safety_overrides=self._live.plant.safety_overrides)
+            summary = replace(summary, warnings=(*summary.warnings, *self._live.warnings))
         if self._decisions_s:
             times_ms = 1000 * np.array(self._decisions_s, np.float64)
             figures = times_ms.mean(), *np.percentile(times_ms, [50, 99])

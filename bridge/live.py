@@ -13,6 +13,7 @@ from noir_sumo.bridge.forecasting.models import MODELS, Learner, Model, by_name
 from noir_sumo.bridge.job import Prepared
 from noir_sumo.bridge.loop import Plant, Watchers
 from noir_sumo.bridge.sumo.process import Sumo
+from noir_sumo.networks.errors import warn
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,14 @@ class Live:
     watchers: Watchers = field(default_factory=Watchers)
     learners: dict[str, Learner] = field(default_factory=dict)
     """Those whose counts are saved with the run, by the name of their model."""
+    warnings: list[str] = field(default_factory=list)
+    """Those that arose since the start."""
+
+    def warn(self, sentence: str) -> None:
+        """Tell the user now, and keep it for the summary. A sentence that this run has told is not told again."""
+        if sentence not in self.warnings and sentence not in self.prepared.warnings:
+            self.warnings.append(sentence)
+            warn(sentence)
 
     def new_model(self, name: str) -> Model:
         """A model that learns from every tick."""

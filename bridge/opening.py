@@ -1,7 +1,6 @@
 """Checks a job and makes its run folder ready. Nothing is written until every check has passed."""
 
 import shutil
-import sys
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
@@ -9,14 +8,14 @@ from tempfile import TemporaryDirectory
 
 from noir_sumo.bridge.job import Job, Prepared, prepare
 from noir_sumo.bridge.results.folders import RUN_FILES, clear, folder_problems
-from noir_sumo.bridge.results.summary import Summary
+from noir_sumo.bridge.results.summary import LeftSignal, Summary
 from noir_sumo.bridge.sumo.process import LIBSUMO_IS_BUSY, libsumo_is_busy
 from noir_sumo.controller.settings import as_plain
 from noir_sumo.networks.errors import InputError, RunError, warn
 from noir_sumo.networks.reading.times import parse_time
 
 _DISCARDING = (
-    "Warning: under max-depart-delay, SUMO discards vehicles that find no room, and the delay leaves them out. "
+    "Under max-depart-delay, SUMO discards vehicles that find no room, and the delay leaves them out. "
     "Add `-- --max-depart-delay -1` to count them."
 )
 
@@ -28,8 +27,10 @@ def open_folder(job: Job, folder: Path, *, force: bool, has_watchers: bool) -> P
         if prepared.calibration and not (has_watchers or job.gui or prepared.own_model):
             raise InputError(f"{prepared.choice.name} has no model to calibrate. Leave out --model.")
         if parse_time(prepared.config.options.get("max-depart-delay") or "-1") >= 0:
-            print(_DISCARDING, file=sys.stderr)
+            prepared = replace(prepared, warnings=(*prepared.warnings, _DISCARDING))
         prepared = _with_free_backend(prepared)
+        for sentence in prepared.warnings:
+            warn(sentence)
         clear(folder.absolute(), RUN_FILES, keep=prepared.input_files())
         return _keep_generated(prepared, Path(scratch), folder.absolute() / "scenario")
 
@@ -51,6 +52,8 @@ def first_summary(prepared: Prepared) -> Summary:
         versions={name: version(name) for name in ("noir-sumo", "eclipse-sumo", "numpy")},
         input_hashes=prepared.input_hashes(),
         begin_s=prepared.config.begin_s,
+        warnings=prepared.warnings,
+        left_to_sumo=tuple(LeftSignal(signal, reason) for signal, reason in prepared.network.left_to_sumo),
     )
 
 
@@ -68,8 +71,8 @@ def _with_free_backend(prepared: Prepared) -> Prepared:
         return prepared
     if prepared.job.backend:
         raise RunError(LIBSUMO_IS_BUSY)
-    warn("libsumo holds another simulation in this process, so this one uses the slower traci back end.")
-    return replace(prepared, backend="traci")
+    warning = "libsumo holds another simulation in this process, so this one uses the slower traci back end."
+    return replace(prepared, backend="traci", warnings=(*prepared.warnings, warning))
 
 
 def _keep_generated(prepared: Prepared, scratch: Path, target: Path) -> Prepared:

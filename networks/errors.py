@@ -1,12 +1,14 @@
 """The errors that users see."""
 
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from itertools import islice
 from pathlib import Path
 
 PROBLEMS = 50
 """The most problems that are reported at once."""
+_held: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
 
 
 class NoirSumoError(Exception):
@@ -43,10 +45,33 @@ def refuse(problems: Iterable[str], source: object = None) -> None:
 
 
 def warn(message: str) -> None:
-    """Tell the user of a guess. It goes to standard error unless the program has set up logging."""
-    import logging
+    """Tell the user of a guess, or of what is ignored. It goes to standard error unless the program sets up logging."""
+    held = _held.get()
+    if held is None:
+        import logging
 
-    logging.getLogger("noir_sumo").warning("Warning: %s", message)
+        logging.getLogger("noir_sumo").warning("Warning: %s", message)
+    elif message not in held:
+        held.append(message)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Collect what `warn` is given in the block, each sentence once, for the caller to tell.
+
+    If the block raises, they are told at once, since they may explain the error.
+    """
+    held: list[str] = []
+    outside = _held.set(held)
+    has_failed = True
+    try:
+        yield held
+        has_failed = False
+    finally:
+        _held.reset(outside)
+        if has_failed:
+            for message in held:
+                warn(message)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

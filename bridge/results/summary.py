@@ -32,6 +32,19 @@ class DecisionTimes:
     p99: float = 0.0
 
 
+@dataclass(frozen=True)
+class LeftSignal:
+    """A signal that SUMO runs by its own program, whatever the controller.
+
+    Attributes:
+        signal: Its id in SUMO.
+        reason: Why it cannot be driven.
+    """
+
+    signal: str
+    reason: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Summary:
     """What was run, how it ended, and its figures. A figure is None where the run could not measure it.
@@ -68,6 +81,8 @@ class Summary:
         events: For each kind of event that the controller reports, its times.
         decision_ms: The `mean`, `median` and `p99` of the time for one decision.
         wall_s: How long the run took.
+        warnings: What the run told the user: its guesses, and what it ignored, changed or could not do.
+        left_to_sumo: Each `signal` that no controller drives, with the `reason`.
     """
 
     format_version: int = FORMAT_VERSION
@@ -101,6 +116,8 @@ class Summary:
     events: Mapping[str, list[float]] = field(default_factory=dict)
     decision_ms: DecisionTimes = DecisionTimes()
     wall_s: float | None = None
+    warnings: tuple[str, ...] = ()
+    left_to_sumo: tuple[LeftSignal, ...] = ()
 
 
 SUMMARY_FORMAT = StoredFormat(
@@ -129,7 +146,10 @@ SUMMARY_FORMAT = StoredFormat(
             "events": "events",
             "decision_ms": "decision_ms",
             "wall_s": "wall_s",
+            "warnings": "warnings",
+            "left_to_sumo": "left_to_sumo",
         },
+        LeftSignal: {"signal": "signal", "reason": "reason"},
         Verdict: {
             "applies": "applies",
             "held": "held",

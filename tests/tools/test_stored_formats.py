@@ -33,6 +33,7 @@ def make_newer(path):
 def test_a_run_a_validation_and_a_demo():
     summary = read_summary("demo-1/paper")
     assert (summary.controller, summary.end_s, summary.specifications["phi2"].held) == ("paper", 90, True)
+    assert (summary.warnings, summary.left_to_sumo) == ((), ())
     assert [found.horizon_s for found in read_validation("demo-1/paper").horizons] == [30, 60, 90]
     assert "fork.toml under paper" in page_of("demo-1/paper")
     assert "paper kept the roads emptiest" in page_of("demo-1")

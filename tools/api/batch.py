@@ -8,7 +8,7 @@ from itertools import groupby
 from pathlib import Path
 
 from noir_sumo.controller.settings import flattened
-from noir_sumo.networks.errors import InputError
+from noir_sumo.networks.errors import InputError, held_warnings, warn
 from noir_sumo.networks.reading.files import read_toml
 from noir_sumo.networks.scenario import is_experiment
 from noir_sumo.tools.batches.experiment import Experiment, controller_name, experiment_problems, layered, spell_out
@@ -19,6 +19,7 @@ from noir_sumo.tools.batches.outcomes import BatchRun, read_runs
 from noir_sumo.tools.batches.plan import PlannedRun, plan_runs
 from noir_sumo.tools.batches.progress import BatchProgress, Tally
 from noir_sumo.tools.batches.store import Store, open_store, store_problems
+from noir_sumo.tools.batches.warned import batch_warnings
 from noir_sumo.tools.comparison.estimates import Comparison, compare
 from noir_sumo.tools.comparison.formats import comparison_csv, latex, markdown, runs_csv
 from noir_sumo.tools.comparison.verdicts import misses, verdicts
@@ -110,7 +111,10 @@ def batch(
     home = path.absolute().parent.resolve() if path else Path.cwd()
     experiment = spell_out(file, home, Path(scenario_folder) if scenario_folder else None)
     problems = [f"{path}: {problem}" if path else problem for problem in experiment_problems(file, experiment)]
-    runs = plan_runs(experiment, [*problems, *store_problems(Path(out)), *_worker_problems(jobs, scheduler)])
+    with held_warnings() as foreseen:
+        runs = plan_runs(experiment, [*problems, *store_problems(Path(out)), *_worker_problems(jobs, scheduler)])
+    for sentence in foreseen:
+        warn(sentence)
     with ExitStack() as stack:
         execute: Callable[..., None] = partial(run_here, jobs=jobs or usable_cores())
         if scheduler is not None:
@@ -123,6 +127,8 @@ def batch(
             execute(missing, home, store, Tally(len(distinct), len(distinct) - len(missing), progress))
         finally:
             result = _conclude(store)
+    for sentence in batch_warnings(result.runs, told=foreseen):
+        warn(sentence)
     return result
 
 

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 from noir_sumo.bridge.job import DEFAULT_SEED, Job, prepare
 from noir_sumo.bridge.results.folders import clear, folder_problems
-from noir_sumo.networks.errors import InputError
+from noir_sumo.networks.errors import InputError, warn
 
 
 def build(scenario: str | Path, *, out: str | Path, seed: int = DEFAULT_SEED, force: bool = False) -> Path:
@@ -30,6 +30,8 @@ def build(scenario: str | Path, *, out: str | Path, seed: int = DEFAULT_SEED, fo
         prepared = prepare(job, Path(scratch), folder_problems(folder, force=force))
         if isinstance(prepared.scenario.source, Path):
             raise InputError(f"{scenario} is a SUMO scenario already, so there is nothing to build. Run it as it is.")
+        for sentence in prepared.input_warnings:
+            warn(sentence)
         clear(folder, [path.name for path in Path(scratch).iterdir()])
         for path in Path(scratch).iterdir():
             shutil.copyfile(path, folder / path.name)

@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from noir_sumo.bridge.job import Job, prepare
+from noir_sumo.networks.errors import warn
 from noir_sumo.networks.network import Network, Signal
 from noir_sumo.networks.signals.transitions import transition
 
@@ -27,7 +28,10 @@ def inspect(scenario: str | Path, *, settings: Mapping[str, object] | None = Non
         InputError: The scenario or a setting is faulty.
     """
     with TemporaryDirectory() as scratch:
-        return prepare(Job(scenario=scenario, controller="fixed", settings=settings or {}), Path(scratch)).network
+        prepared = prepare(Job(scenario=scenario, controller="fixed", settings=settings or {}), Path(scratch))
+    for sentence in prepared.input_warnings:
+        warn(sentence)
+    return prepared.network
 
 
 def describe(network: Network) -> dict[str, Any]:

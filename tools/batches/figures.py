@@ -15,10 +15,11 @@ SPECIFICATIONS = ("phi1", "phi2", "phi3", "phi4", "phi5")
 
 
 class Figures(NamedTuple):
-    """What one run measured, and whether each specification that applied to it held."""
+    """What one run measured, whether each specification that applied to it held, and what it warned of."""
 
     metrics: dict[str, float]
     held: dict[str, bool]
+    warnings: tuple[str, ...] = ()
 
 
 def read_figures(folder: Path) -> Figures:
@@ -30,7 +31,7 @@ def read_figures(folder: Path) -> Figures:
             for forecast, errors in horizon.errors.items():
                 metrics[f"mae_{forecast}_{horizon.horizon_s:g}s"] = errors.mae
     held = {name: verdict.held for name, verdict in summary.specifications.items() if verdict.held is not None}
-    return Figures(metrics, held)
+    return Figures(metrics, held, summary.warnings)
 
 
 def titles(runs_metrics: Iterable[Mapping[str, float]]) -> dict[str, str]:

@@ -34,6 +34,7 @@ class BatchRun:
         sweep: The value of each swept key, as text.
         metrics: What it measured, by name. Only a finished run has any.
         held: For each of `phi1` to `phi5` that applied, whether it held.
+        warnings: Those of its summary. Only a finished run has any.
     """
 
     scenario: str
@@ -45,6 +46,7 @@ class BatchRun:
     sweep: Mapping[str, str]
     metrics: Mapping[str, float]
     held: Mapping[str, bool]
+    warnings: tuple[str, ...] = ()
 
 
 def read_runs(folder: Path, manifest: Manifest) -> list[BatchRun]:
@@ -63,6 +65,7 @@ def read_runs(folder: Path, manifest: Manifest) -> list[BatchRun]:
                 sweep=cell.sweep,
                 metrics=figures.metrics,
                 held=figures.held,
+                warnings=figures.warnings,
             )
             runs.append(run)
     return runs

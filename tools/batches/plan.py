@@ -15,11 +15,12 @@ from tempfile import TemporaryDirectory
 from noir_sumo.bridge.job import Prepared, prepare
 from noir_sumo.bridge.sumo.process import logged_errors
 from noir_sumo.controller.settings import as_plain
-from noir_sumo.networks.errors import InputError, refuse
+from noir_sumo.networks.errors import InputError, refuse, warn
 from noir_sumo.networks.sumo.binaries import binary, sumo_variables
 from noir_sumo.tools.batches.experiment import Cell, Experiment
 from noir_sumo.tools.batches.inputs import InputFile, InputFinder
 from noir_sumo.tools.batches.order import Order, versions
+from noir_sumo.tools.batches.warned import of_scenario
 
 _KEY_DIGITS = 16
 
@@ -61,6 +62,8 @@ def plan_runs(experiment: Experiment, other_problems: Sequence[str]) -> list[Pla
 def _check(cell: Cell, finder: InputFinder) -> tuple[tuple[InputFile, ...], str]:
     with TemporaryDirectory() as scratch:
         prepared = prepare(cell.order.job(), Path(scratch))
+        for sentence in prepared.warnings:
+            warn(of_scenario(str(cell.scenario), sentence))
         refuse(_option_problems(prepared))
         inputs = finder.find(prepared, Path(scratch), cell.files)
     return inputs, _identity(cell.order, prepared, inputs)

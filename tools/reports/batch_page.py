@@ -9,6 +9,7 @@ from noir_sumo.bridge.results.metrics import METRICS
 from noir_sumo.tools.batches.figures import SPECIFICATIONS, titles
 from noir_sumo.tools.batches.manifest import Manifest, read_manifest
 from noir_sumo.tools.batches.outcomes import BatchRun, by_cell, read_runs
+from noir_sumo.tools.batches.warned import batch_warnings
 from noir_sumo.tools.comparison.estimates import Comparison, Estimate, compare, mean_of
 from noir_sumo.tools.comparison.formats import METHOD, mean_text, readable
 from noir_sumo.tools.comparison.verdicts import misses, verdicts
@@ -45,6 +46,7 @@ def write_batch_report(folder: Path) -> Path:
         verdicts=verdicts(runs, manifest.metric),
         unfinished=[run for run in runs if run.status != "finished"],
         misses=list(misses(runs, manifest.require)),
+        warnings=batch_warnings(runs),
         method=METHOD,
         sections=[_section(scenario, own, manifest) for scenario, own in scenarios.items()],
     )

@@ -49,6 +49,7 @@ def warnings(summary: Summary) -> Iterator[str]:
     if summary.status != "finished":
         when = "It has no recorded end" if summary.end_s is None else f"It stopped at {summary.end_s:g} s"
         yield f"This run did not finish. {when}: {summary.reason.rstrip('.')}."
+    yield from summary.warnings
     for metric in METRICS.values():
         if metric.warning and (value := metric.value_in(summary)):
             yield f"{metric.warning}: {metric.text(value)}."

@@ -1,0 +1,31 @@
+"""What a user should know about a run before it starts, beyond the guesses made in reading its inputs."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from noir_sumo.controller.catalogue import Entry
+from noir_sumo.networks.network import Network
+
+_MOST_NAMES = 5
+
+
+def left_signal_warnings(network: Network, entry: Entry) -> Iterator[str]:
+    """A sentence for each reason why signals are left to SUMO, unless this controller leaves them all to it."""
+    if entry.sumo_programs == "own":
+        return
+    by_reason = defaultdict(list)
+    for signal, reason in network.left_to_sumo:
+        by_reason[reason].append(signal)
+    for reason, signals in by_reason.items():
+        if len(signals) == 1:
+            yield f"The signal {named(signals)} is left to SUMO, because {reason}."
+        else:
+            yield f"The signals {named(signals)} are left to SUMO, each because {reason}."
+
+
+def named(names: Sequence[str]) -> str:
+    """The names in quotes, for a sentence. Of a city's many, only the first few are given."""
+    words = [f"'{name}'" for name in names[:_MOST_NAMES]]
+    if len(names) > _MOST_NAMES:
+        words.append(f"{len(names) - _MOST_NAMES} more")
+    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
