@@ -3,8 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from noir_sumo.bridge.sumo.departures import PATIENCE_OPTION, is_patience_lifted
 from noir_sumo.controller.catalogue import Entry
 from noir_sumo.networks.network import Network
+from noir_sumo.networks.sumo.sumocfg import SumoConfig
 
 _MOST_NAMES = 5
 
@@ -21,6 +23,15 @@ def left_signal_warnings(network: Network, entry: Entry) -> Iterator[str]:
             yield f"The signal {named(signals)} is left to SUMO, because {reason}."
         else:
             yield f"The signals {named(signals)} are left to SUMO, each because {reason}."
+
+
+def demand_warnings(config: SumoConfig) -> Iterator[str]:
+    """How the run's demand differs from plain SUMO's."""
+    if is_patience_lifted(config):
+        yield (
+            f"The scenario's {PATIENCE_OPTION} is ignored: vehicles that find no room wait and count, and are not "
+            f"discarded. To discard them, add: -- --{PATIENCE_OPTION} {config.options[PATIENCE_OPTION]}"
+        )
 
 
 def named(names: Sequence[str]) -> str:

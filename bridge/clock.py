@@ -5,6 +5,7 @@ from math import ceil
 
 from lxml import etree
 
+from noir_sumo.bridge.sumo.departures import Departures
 from noir_sumo.bridge.sumo.process import Sumo
 from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.reading.times import milliseconds, parse_time
@@ -61,13 +62,15 @@ def _flow_end_s(flow: etree._Element, begin_s: float) -> float:
 class Clock:
     """Moves SUMO on tick by tick, and tells when the run is over."""
 
-    def __init__(self, sumo: Sumo, config: SumoConfig, end_s: float, tick_s: float) -> None:
+    def __init__(self, sumo: Sumo, config: SumoConfig, end_s: float, tick_s: float, departures: Departures) -> None:
         self._sumo = sumo
+        self._departures = departures
         self._stops_when_empty = config.end_s is None
         self._now_ms = milliseconds(sumo.api.simulation.getTime())
         self._end_ms = milliseconds(end_s)
         self._tick_ms = milliseconds(tick_s)
-        self._stride_ms = milliseconds(config.step_length_s) if self._stops_when_empty else self._tick_ms
+        is_stepwise = self._stops_when_empty or departures.needs_every_step
+        self._stride_ms = milliseconds(config.step_length_s) if is_stepwise else self._tick_ms
         self._step = sumo.api.simulationStep
 
     @property
@@ -82,6 +85,9 @@ class Clock:
             while self._now_ms < until_ms and not self._is_empty():
                 self._now_ms = min(self._now_ms + self._stride_ms, until_ms)
                 self._step(self._now_ms / 1000)
+                self._departures.see(self.time_s)
+        if self.ending():
+            self._departures.call_roll(self.time_s)
 
     def ending(self) -> str | None:
         """Why the run is over, or None while it is not."""

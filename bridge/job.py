@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, TypeVar
 
-from noir_sumo.bridge.cautions import left_signal_warnings
+from noir_sumo.bridge.cautions import demand_warnings, left_signal_warnings
 from noir_sumo.bridge.clock import latest_end_s, whole_steps
 from noir_sumo.bridge.controllers import Choice, choose_controller
 from noir_sumo.bridge.forecasting.learned import Learned, load_calibration
@@ -113,6 +113,7 @@ def _run_warnings(prepared: Prepared) -> Iterator[str]:
     if ignored := _ignored_options(prepared.scenario.settings, own):
         yield f"{own.controller} has no options, so the scenario's {', '.join(ignored)} is ignored."
     yield from left_signal_warnings(prepared.network, prepared.choice.entry)
+    yield from demand_warnings(prepared.config)
 
 
 def _checked(job: Job, scratch: Path, other_problems: list[str] | None) -> Prepared:

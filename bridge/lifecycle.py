@@ -27,7 +27,7 @@ from noir_sumo.bridge.sumo.staging import copy_shared_outputs
 from noir_sumo.bridge.supervision.compiling import compiling_announced
 from noir_sumo.bridge.truth import Truth
 from noir_sumo.controller.protocol import Action, Reporter
-from noir_sumo.networks.errors import NoirSumoError, RunError, held_warnings
+from noir_sumo.networks.errors import NoirSumoError, RunError, held_warnings, warn
 
 CLOSED_EARLY = "it was closed before its end"
 
@@ -199,7 +199,11 @@ class Run:
             with suppress(OSError):  # on a full disk, the summary matters more
                 copy_shared_outputs(self.prepared.config, self._folder / SUMO_FOLDER)
                 self._save_counts()
-            self.summary = conclude(self._with_own_figures(self.summary), self._folder, self.prepared.network)
+            so_far = self._with_own_figures(self.summary)
+            departures = self._live.departures if self._live else None
+            self.summary = conclude(so_far, self._folder, self.prepared.network, departures)
+            for sentence in self.summary.warnings[len(so_far.warnings) :]:
+                warn(sentence)
         return self.summary
 
     def _save_counts(self) -> None:

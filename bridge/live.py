@@ -12,6 +12,7 @@ from noir_sumo.bridge.forecasting.learned import COUNTS_FILE, Identity, Learned,
 from noir_sumo.bridge.forecasting.models import MODELS, Learner, Model, by_name
 from noir_sumo.bridge.job import Prepared
 from noir_sumo.bridge.loop import Plant, Watchers
+from noir_sumo.bridge.sumo.departures import Departures
 from noir_sumo.bridge.sumo.process import Sumo
 from noir_sumo.networks.errors import warn
 
@@ -26,6 +27,8 @@ class Live:
     sumo: Sumo | None
     stack: ExitStack
     """Closes when the run ends, before SUMO does."""
+    departures: Departures | None = None
+    """None on the model."""
     watchers: Watchers = field(default_factory=Watchers)
     learners: dict[str, Learner] = field(default_factory=dict)
     """Those whose counts are saved with the run, by the name of their model."""

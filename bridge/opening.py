@@ -12,12 +12,6 @@ from noir_sumo.bridge.results.summary import LeftSignal, Summary
 from noir_sumo.bridge.sumo.process import LIBSUMO_IS_BUSY, libsumo_is_busy
 from noir_sumo.controller.settings import as_plain
 from noir_sumo.networks.errors import InputError, RunError, warn
-from noir_sumo.networks.reading.times import parse_time
-
-_DISCARDING = (
-    "Under max-depart-delay, SUMO discards vehicles that find no room, and the delay leaves them out. "
-    "Add `-- --max-depart-delay -1` to count them."
-)
 
 
 def open_folder(job: Job, folder: Path, *, force: bool, has_watchers: bool) -> Prepared:
@@ -26,8 +20,6 @@ def open_folder(job: Job, folder: Path, *, force: bool, has_watchers: bool) -> P
         prepared = prepare(job, Path(scratch), _output_problems(job, folder, force=force))
         if prepared.calibration and not (has_watchers or job.gui or prepared.own_model):
             raise InputError(f"{prepared.choice.name} has no model to calibrate. Leave out --model.")
-        if parse_time(prepared.config.options.get("max-depart-delay") or "-1") >= 0:
-            prepared = replace(prepared, warnings=(*prepared.warnings, _DISCARDING))
         prepared = _with_free_backend(prepared)
         for sentence in prepared.warnings:
             warn(sentence)

@@ -9,6 +9,7 @@ from noir_sumo.bridge.live import Live
 from noir_sumo.bridge.plants.plants import model_plant, sumo_plant
 from noir_sumo.bridge.results.recorder import PhaseRecorder, Recorder
 from noir_sumo.bridge.results.sumo_outputs import SUMO_FOLDER
+from noir_sumo.bridge.sumo.departures import PATIENCE_OPTION, Departures, is_patience_lifted
 from noir_sumo.bridge.sumo.process import start_sumo
 from noir_sumo.bridge.sumo.staging import stage
 from noir_sumo.bridge.truth import Truth
@@ -24,7 +25,9 @@ def start(prepared: Prepared, folder: Path, stack: ExitStack, *, has_sensors: bo
         live = Live(prepared, folder, model_plant(prepared, phases.record), None, stack)
     else:
         sumo = stack.enter_context(start_sumo(_stage(prepared, folder), prepared.backend, gui=prepared.job.gui))
-        live = Live(prepared, folder, sumo_plant(prepared, sumo, has_sensors=has_sensors), sumo, stack)
+        departures = Departures(sumo, prepared.config)
+        plant = sumo_plant(prepared, sumo, departures, has_sensors=has_sensors)
+        live = Live(prepared, folder, plant, sumo, stack, departures)
     live.watchers.of_truth.append(Recorder(stack, folder, prepared.network, prepared.settings.step_s).record)
     return live
 
@@ -49,10 +52,10 @@ def show_progress(live: Live, progress: Progress) -> None:
 
 def _stage(prepared: Prepared, run_folder: Path) -> Path:
     folder = run_folder / SUMO_FOLDER
-    extra = {}
+    extra = {PATIENCE_OPTION: "-1"} if is_patience_lifted(prepared.config) else {}
     if prepared.job.gui:
         from noir_sumo.bridge.gui.gui_view import gui_options
 
-        extra = gui_options(prepared.config, prepared.network, folder)
+        extra |= gui_options(prepared.config, prepared.network, folder)
     programs = prepared.choice.entry.sumo_programs
     return stage(prepared.config, prepared.network, folder, seed=prepared.job.seed, programs=programs, extra=extra)

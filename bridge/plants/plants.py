@@ -10,6 +10,7 @@ from noir_sumo.bridge.job import Prepared
 from noir_sumo.bridge.loop import Plant
 from noir_sumo.bridge.plants.watched_plant import WatchedPlant
 from noir_sumo.bridge.sensing.sensors import SENSORS
+from noir_sumo.bridge.sumo.departures import Departures
 from noir_sumo.bridge.sumo.process import Sumo
 from noir_sumo.bridge.sumo.vehicles import Vehicles
 from noir_sumo.controller.numerics.arrays import Floats, Ints, floats
@@ -42,11 +43,12 @@ def needs_sensors(prepared: Prepared) -> bool:
     return is_driven or whole_steps(step_s, prepared.config) != step_s
 
 
-def sumo_plant(prepared: Prepared, sumo: Sumo, *, has_sensors: bool) -> Plant:
+def sumo_plant(prepared: Prepared, sumo: Sumo, departures: Departures, *, has_sensors: bool) -> Plant:
     """The running simulation as a plant. One with no sensors loads no kernel."""
     settings = prepared.settings
     network = prepared.network
-    clock = Clock(sumo, prepared.config, prepared.end_s, settings.tick_s if has_sensors else settings.step_s)
+    tick_s = settings.tick_s if has_sensors else settings.step_s
+    clock = Clock(sumo, prepared.config, prepared.end_s, tick_s, departures)
     vehicles = Vehicles(sumo, network)
     if not has_sensors:
         return WatchedPlant(network, clock, vehicles)

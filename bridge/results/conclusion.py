@@ -10,6 +10,7 @@ from noir_sumo.bridge.results.recorder import PHASES_FILE, PHASES_HEADER, TABLES
 from noir_sumo.bridge.results.summary import Status, Summary, read_summary, write_summary
 from noir_sumo.bridge.results.sumo_outputs import SUMO_FOLDER, read_metrics, shown_phases
 from noir_sumo.bridge.results.tables import read_density, read_meters, read_phases, trim
+from noir_sumo.bridge.sumo.departures import Departures
 from noir_sumo.controller.catalogue import CONTROLLERS
 from noir_sumo.controller.monitor import Monitor
 from noir_sumo.controller.settings import parse_settings
@@ -24,7 +25,7 @@ def conclude_abandoned(folder: Path, status: Status, reason: str) -> Summary:
     return conclude(replace(read_summary(folder), status=status, reason=reason), folder, read_network(folder))
 
 
-def conclude(summary: Summary, folder: Path, network: Network) -> Summary:
+def conclude(summary: Summary, folder: Path, network: Network, departures: Departures | None = None) -> Summary:
     """Add every figure that the folder gives, and write the summary. A run whose files are cut short has failed."""
     for name in TABLES:
         with suppress(OSError):
@@ -41,7 +42,8 @@ def conclude(summary: Summary, folder: Path, network: Network) -> Summary:
         for change in read_phases(folder, network):
             monitor.see_phase(*change)
     else:
-        summary = replace(summary, **read_metrics(folder / SUMO_FOLDER))
+        metrics, warnings = read_metrics(folder / SUMO_FOLDER, departures)
+        summary = replace(summary, **metrics, warnings=(*summary.warnings, *warnings))
         last_change_s = _write_phases(folder, network, monitor)
         is_whole = summary.vehicles is not None and last_change_s is not None
         if not is_whole:

@@ -95,6 +95,7 @@ TRAFFIC_METRICS = (
     ),
     Metric("vehicles", "Vehicles", better="neither", in_terminal=True),
     Metric("arrived", "Arrived", better="higher", in_terminal=True),
+    Metric("removed", "Removed", better="lower", warning="Vehicles that SUMO removed"),
     Metric("teleports", "Teleports", better="lower", warning="SUMO counted teleports"),
     Metric("collisions", "Collisions", better="lower", warning="SUMO counted collisions"),
     Metric("emergency_stops", "Emergency stops", better="lower"),

@@ -69,6 +69,7 @@ class Summary:
         p99_delay_s: The 99th percentile of the same.
         vehicles: How many vehicles were due.
         arrived: How many arrived.
+        removed: How many SUMO took out on their way, or discarded before they entered.
         teleports: SUMO's count of teleports.
         collisions: SUMO's count of collisions.
         emergency_stops: SUMO's count of emergency stops.
@@ -104,6 +105,7 @@ class Summary:
     p99_delay_s: float | None = None
     vehicles: int | None = None
     arrived: int | None = None
+    removed: int | None = None
     teleports: int | None = None
     collisions: int | None = None
     emergency_stops: int | None = None

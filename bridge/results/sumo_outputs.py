@@ -1,15 +1,15 @@
 """Reads the metrics and the phases off SUMO's own output files, also where they were cut short."""
 
-from array import array
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from lxml import etree
 
+from noir_sumo.bridge.results.trips import Trips
+from noir_sumo.bridge.sumo.departures import Departures
 from noir_sumo.bridge.sumo.staging import SIGNALS_FILE, STATISTICS_FILE, TRIPS_FILE
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.signals.phases import phase_showing
@@ -34,32 +34,24 @@ def _is_whole(path: Path, root: str) -> bool:
     return False
 
 
-def read_metrics(folder: Path) -> dict[str, Any]:
-    """The metrics that SUMO's files give, by their attribute in `Summary`. There are none if SUMO did not close.
+def read_metrics(folder: Path, departures: Departures | None) -> tuple[dict[str, Any], list[str]]:
+    """The metrics that SUMO's files give, by their attribute in `Summary`, and warnings about them.
 
-    Delay is time lost plus time waited to enter, over every vehicle that was due, whether or not it arrived.
+    There are none if SUMO did not close.
     """
-    statistics = {row.tag: dict(row.attrib) for row in _rows(folder / STATISTICS_FILE, "teleports", "safety")}
+    rows = _rows(folder / STATISTICS_FILE, "performance", "teleports", "safety")
+    statistics = {row.tag: dict(row.attrib) for row in rows}
     if "safety" not in statistics or not _is_whole(folder / TRIPS_FILE, "tripinfos"):
-        return {}  # the trips lack those that were still under way
-    delays = array("d")
-    arrived = 0
-    for trip in _rows(folder / TRIPS_FILE, "tripinfo"):
-        delays.append(float(trip.get("timeLoss")) + float(trip.get("departDelay")))
-        if float(trip.get("arrival")) >= 0:
-            arrived += 1
-    ordered = np.sort(delays)
+        return {}, []  # the trips lack those that were still under way
+    trips = Trips(_rows(folder / TRIPS_FILE, "tripinfo"), departures, float(statistics["performance"]["end"]))
     safety = statistics["safety"]
-    return {
-        "delay_s": round(float(ordered.mean()), 2) if delays else None,
-        "p99_delay_s": round(float(ordered[int(0.99 * len(ordered))]), 1) if delays else None,
-        "vehicles": len(delays),
-        "arrived": arrived,
+    metrics = trips.metrics() | {
         "teleports": int(statistics["teleports"]["total"]),
         "collisions": int(safety["collisions"]),
         "emergency_stops": int(safety["emergencyStops"]),
         "emergency_braking": int(safety["emergencyBraking"]),
     }
+    return metrics, list(trips.warnings())
 
 
 def shown_phases(folder: Path, network: Network) -> Iterator[tuple[float, int, int | None]]:

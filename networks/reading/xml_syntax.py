@@ -42,6 +42,17 @@ def utf8_pieces(path: Path, most_bytes: int) -> Iterator[bytes]:
     yield from converted
 
 
+def mentions(path: Path, words: Sequence[bytes]) -> bool:
+    """Whether the file holds any of the words. Searching is much quicker than parsing."""
+    seam = b""
+    for piece in utf8_pieces(path, limits.STREAMED_BYTES):
+        text = seam + piece
+        if any(word in text for word in words):
+            return True
+        seam = text[-max(map(len, words)) :]
+    return False
+
+
 def parse_tree(source: Sequence[bytes], path: Path) -> etree._Element:
     """The root element of what `utf8_pieces` gave, with namespaces ignored as in SUMO's configurations."""
     parser = _parser()

@@ -17,6 +17,8 @@ from noir_sumo.tools.reports.wording import warnings
 ROOT = Path(__file__).parents[3]
 NO_FIGURES = {
     "format_version",
+    "warnings",
+    "left_to_sumo",
     "status",
     "reason",
     "scenario",

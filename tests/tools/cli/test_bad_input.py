@@ -143,13 +143,6 @@ def test_the_model_needs_one_whole_step(tmp_path, noir_sumo):
     assert done.status == 2 and "whole steps of 30 s" in done.err
 
 
-@pytest.mark.parametrize(("limit", "warns"), [("5", True), ("-1", False)])
-def test_a_run_that_discards_vehicles_says_so(tmp_path, noir_sumo, caplog, limit, warns):
-    words = "run", "grid:1x1", "--controller", "actuated", "--end", 30, "--out", tmp_path
-    done = noir_sumo(*words, "--", "--max-depart-delay", limit)
-    assert done.status == 0 and ("leaves them out" in caplog.text) == warns
-
-
 @pytest.mark.parametrize("name", ["sumo", "scenario"])
 def test_force_leaves_a_folder_that_no_run_wrote(noir_sumo, tmp_path, name):
     (tmp_path / "project" / name).mkdir(parents=True)
