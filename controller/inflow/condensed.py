@@ -1,5 +1,8 @@
 """The inflow QP with its states eliminated, kept sparse and handed straight to OSQP."""
 
+import signal
+from typing import Any
+
 import numpy as np
 import osqp
 from scipy import sparse
@@ -48,10 +51,20 @@ def solve_condensed(problem: InflowProblem) -> Floats:
     costs = np.concatenate([linear, penalty[may_bind]])
     constraints = sparse.csc_matrix(sparse.vstack(rows))
     solver.setup(_narrow(quadratic), costs, _narrow(constraints), np.hstack(lower), np.hstack(upper), **_OPTIONS)
-    result = solver.solve(raise_error=False)
+    result = _solved(solver)
     if not result.info.status.startswith("solved"):
         raise SolverError(f"OSQP ended with the status '{result.info.status}'")
     return np.asarray(result.x[: steps * meters]).reshape(steps, meters)
+
+
+def _solved(solver: osqp.OSQP) -> Any:
+    """OSQP takes Ctrl-C for itself while it solves, so this passes that on to the process's own handler."""
+    result = solver.solve(raise_error=False)
+    while result.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
+        signal.raise_signal(signal.SIGINT)
+        solver.update_settings(verbose=False)  # only a change makes OSQP forget the status
+        result = solver.solve(raise_error=False)  # the handler let it pass
+    return result
 
 
 def _response(problem: InflowProblem) -> sparse.csr_array:

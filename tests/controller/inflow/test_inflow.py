@@ -1,8 +1,13 @@
 """The inflow QP: both solvers against cases worked out on paper, and against each other."""
 
+import os
+import signal
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
+import osqp
 import pytest
 from random_networks import random_model, random_network, random_phases
 from scipy import sparse
@@ -81,3 +86,37 @@ def test_the_condensed_problem_has_the_same_answer_as_cvxpy(seed):
 )
 def test_any_request_is_brought_to_the_fixed_total(wanted, most, expected):
     assert with_total(np.array(wanted, float), np.array(most, float), 12.0) == pytest.approx(expected)
+
+
+@pytest.fixture
+def interrupted_solve(monkeypatch):
+    """Makes OSQP's first solve endless, and sends this process a real SIGINT from outside while it is at work."""
+    solve = osqp.OSQP.solve
+
+    def first_solve(solver, **options):
+        monkeypatch.setattr(osqp.OSQP, "solve", solve)
+        usual = {name: getattr(solver.settings, name) for name in ("max_iter", "check_termination")}
+        solver.update_settings(max_iter=10**9, check_termination=0)
+        sender = f"import os, time; time.sleep(0.3); os.kill({os.getpid()}, {signal.SIGINT:d})"
+        with subprocess.Popen([sys.executable, "-c", sender]):
+            result = solve(solver, **options)
+        solver.update_settings(**usual)
+        return result
+
+    monkeypatch.setattr(osqp.OSQP, "solve", first_solve)
+    handler = signal.getsignal(signal.SIGINT)
+    yield
+    signal.signal(signal.SIGINT, handler)
+
+
+def test_ctrl_c_during_a_solve_is_an_interrupt_and_no_failure_of_the_solver(interrupted_solve):
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        solve_inflow(TWO_INLETS, "osqp")
+
+
+def test_the_solve_goes_on_if_the_programs_own_handler_lets_ctrl_c_pass(interrupted_solve):
+    heard = []
+    signal.signal(signal.SIGINT, lambda number, _: heard.append(number))
+    assert solve_inflow(TWO_INLETS, "osqp") == pytest.approx(np.array([[7, 3]]), abs=1e-3)
+    assert heard == [signal.SIGINT]
