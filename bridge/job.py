@@ -1,7 +1,7 @@
 """What to run, and every check that can be made before SUMO starts."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from pathlib import Path
@@ -14,6 +14,7 @@ from noir_sumo.bridge.forecasting.learned import Learned, load_calibration
 from noir_sumo.bridge.forecasting.models import MODELS
 from noir_sumo.bridge.sensing.sensors import SENSORS
 from noir_sumo.bridge.sumo.display import display_problems
+from noir_sumo.bridge.sumo.run_options import option_warnings
 from noir_sumo.controller.settings import OPTION_PREFIX, OwnOptions, Settings, flattened, parse_settings
 from noir_sumo.networks.errors import InputError, held_warnings, refuse, suggestion
 from noir_sumo.networks.network import Network
@@ -25,6 +26,8 @@ DEFAULT_SEED = 1
 _LARGEST_SEED = 2**31 - 1
 
 T = TypeVar("T")
+Routes = str | Path | Sequence[str | Path] | None
+"""Route files, as the Python calls take them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +35,8 @@ class Job:
     """One run, as the user asked for it."""
 
     scenario: str | Path
+    routes: tuple[str, ...] = ()
+    """The route files of a scenario that is a `.net.xml`."""
     controller: str | type | None = None
     """By default `mpc`, or `paper` on the model."""
     seed: int = DEFAULT_SEED
@@ -114,6 +119,7 @@ def _run_warnings(prepared: Prepared) -> Iterator[str]:
         yield f"{own.controller} has no options, so the scenario's {', '.join(ignored)} is ignored."
     yield from left_signal_warnings(prepared.network, prepared.choice.entry)
     yield from demand_warnings(prepared.config)
+    yield from option_warnings(prepared.config)
 
 
 def _checked(job: Job, scratch: Path, other_problems: list[str] | None) -> Prepared:
@@ -129,7 +135,7 @@ def _checked(job: Job, scratch: Path, other_problems: list[str] | None) -> Prepa
             return None
 
     backend = job.backend or ("traci" if job.gui else "libsumo")
-    scenario = attempt(lambda: open_scenario(job.scenario))
+    scenario = attempt(lambda: open_scenario(job.scenario, job.routes))
     choice = attempt(lambda: choose_controller(job.controller or ("paper" if backend == "model" else "mpc")))
     own = attempt(choice.own_options) if choice else None
     files_settings = scenario.settings if scenario else flawed_files_settings
@@ -176,6 +182,12 @@ def _checked(job: Job, scratch: Path, other_problems: list[str] | None) -> Prepa
 def as_path(name: str | Path | None) -> Path | None:
     """A file's name as the Python calls take it, for a `Job`."""
     return None if name is None else Path(name)
+
+
+def as_routes(routes: Routes) -> tuple[str, ...]:
+    """One name for each route file, for a `Job`. As in SUMO, a name may list several, with commas between them."""
+    given = [routes] if isinstance(routes, str | Path) else routes or ()
+    return tuple(name.strip() for names in given for name in str(names).split(",") if name.strip())
 
 
 def _for_this_controller(files_settings: Mapping[str, object], own: OwnOptions | None) -> Mapping[str, object]:

@@ -19,11 +19,9 @@ from noir_sumo.bridge.plants.plants import needs_sensors
 from noir_sumo.bridge.results.conclusion import INTERRUPTED, conclude
 from noir_sumo.bridge.results.network_file import write_network
 from noir_sumo.bridge.results.summary import DecisionTimes, Status, Summary, reserve_room, write_summary
-from noir_sumo.bridge.results.sumo_outputs import SUMO_FOLDER
 from noir_sumo.bridge.starting import Progress, show_progress, show_window, start
 from noir_sumo.bridge.sumo.process import WindowClosedError
 from noir_sumo.bridge.sumo.pulse import INTERRUPTS, PULSE
-from noir_sumo.bridge.sumo.staging import copy_shared_outputs
 from noir_sumo.bridge.supervision.compiling import compiling_announced
 from noir_sumo.bridge.truth import Truth
 from noir_sumo.controller.protocol import Action, Reporter
@@ -197,7 +195,6 @@ class Run:
         self.summary = replace(self._first_summary, status=status, reason=reason, end_s=self._time_s)
         with self._process, INTERRUPTS.held():
             with suppress(OSError):  # on a full disk, the summary matters more
-                copy_shared_outputs(self.prepared.config, self._folder / SUMO_FOLDER)
                 self._save_counts()
             so_far = self._with_own_figures(self.summary)
             departures = self._live.departures if self._live else None

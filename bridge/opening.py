@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from noir_sumo.bridge.job import Job, Prepared, prepare
 from noir_sumo.bridge.results.folders import RUN_FILES, clear, folder_problems
 from noir_sumo.bridge.results.summary import LeftSignal, Summary
+from noir_sumo.bridge.sumo.libraries import libsumo_can_equip
 from noir_sumo.bridge.sumo.process import LIBSUMO_IS_BUSY, libsumo_is_busy
 from noir_sumo.controller.settings import as_plain
 from noir_sumo.networks.errors import InputError, RunError, warn
@@ -34,6 +35,7 @@ def first_summary(prepared: Prepared) -> Summary:
         status="interrupted",
         reason="it was still running, or its process was killed",
         scenario=prepared.scenario.name,
+        routes=job.routes,
         controller=prepared.choice.name,
         seed=job.seed,
         backend=prepared.backend,
@@ -58,12 +60,20 @@ def _output_problems(job: Job, folder: Path, *, force: bool) -> list[str]:
 
 
 def _with_free_backend(prepared: Prepared) -> Prepared:
-    """A second simulation in libsumo would silently replace the first, so it gets a process of its own."""
-    if prepared.backend != "libsumo" or not libsumo_is_busy():
+    """A simulation that another in libsumo would disturb, or that would replace it, gets a process of its own."""
+    if prepared.backend != "libsumo":
+        return prepared
+    if libsumo_is_busy():
+        obstacle = "libsumo holds another simulation in this process"
+        refusal = LIBSUMO_IS_BUSY
+    elif not libsumo_can_equip(prepared.config.options):
+        obstacle = "libsumo would give devices to the vehicles that an earlier simulation in this process named"
+        refusal = f"{obstacle}. Use the traci back end."
+    else:
         return prepared
     if prepared.job.backend:
-        raise RunError(LIBSUMO_IS_BUSY)
-    warning = "libsumo holds another simulation in this process, so this one uses the slower traci back end."
+        raise RunError(refusal)
+    warning = f"{obstacle}, so this one uses the slower traci back end."
     return replace(prepared, backend="traci", warnings=(*prepared.warnings, warning))
 
 

@@ -10,7 +10,7 @@ from types import TracebackType
 from typing import Self
 
 from noir_sumo.bridge.controllers import CallersLoop
-from noir_sumo.bridge.job import DEFAULT_SEED, Job, as_path
+from noir_sumo.bridge.job import DEFAULT_SEED, Job, Routes, as_path, as_routes
 from noir_sumo.bridge.lifecycle import Run
 from noir_sumo.bridge.live import Attachment
 from noir_sumo.bridge.loop import TimeSpent
@@ -44,6 +44,7 @@ class Session:
         scenario: str | Path,
         *,
         out: str | Path | None = None,
+        routes: Routes = None,
         controller: str | type | None = None,
         seed: int = DEFAULT_SEED,
         end_s: float | None = None,
@@ -60,8 +61,9 @@ class Session:
         """Start the simulation, and stand at its first tick.
 
         Args:
-            scenario: A `.sumocfg`, a NOIR file, a road list, a scenario file or a bundled name.
+            scenario: A `.sumocfg`, a `.net.xml`, a NOIR file, a road list, a scenario file or a bundled name.
             out: The run folder. With None, none is kept.
+            routes: The route file, or files, for a `.net.xml`.
             controller: A name or a class, as for `run`. It is what `decide` asks, its options are the ones that may
                 be set, and it names the run. Under one that leaves the signals to SUMO, requests for phases do nothing.
             seed: Seeds SUMO and a NOIR's demand.
@@ -82,6 +84,7 @@ class Session:
         """
         job = Job(
             scenario=scenario,
+            routes=as_routes(routes),
             controller=controller,
             seed=seed,
             end_s=end_s,

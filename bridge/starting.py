@@ -11,7 +11,7 @@ from noir_sumo.bridge.results.recorder import PhaseRecorder, Recorder
 from noir_sumo.bridge.results.sumo_outputs import SUMO_FOLDER
 from noir_sumo.bridge.sumo.departures import PATIENCE_OPTION, Departures, is_patience_lifted
 from noir_sumo.bridge.sumo.process import start_sumo
-from noir_sumo.bridge.sumo.staging import stage
+from noir_sumo.bridge.sumo.staging import Staged, stage
 from noir_sumo.bridge.truth import Truth
 
 Progress = Callable[[float], None]
@@ -24,7 +24,10 @@ def start(prepared: Prepared, folder: Path, stack: ExitStack, *, has_sensors: bo
         phases = PhaseRecorder(stack, folder, prepared.network)
         live = Live(prepared, folder, model_plant(prepared, phases.record), None, stack)
     else:
-        sumo = stack.enter_context(start_sumo(_stage(prepared, folder), prepared.backend, gui=prepared.job.gui))
+        staged = _stage(prepared, folder)
+        sumo = stack.enter_context(
+            start_sumo(staged.path, prepared.backend, gui=prepared.job.gui, in_own_directory=staged.needs_own_directory)
+        )
         departures = Departures(sumo, prepared.config)
         plant = sumo_plant(prepared, sumo, departures, has_sensors=has_sensors)
         live = Live(prepared, folder, plant, sumo, stack, departures)
@@ -50,7 +53,7 @@ def show_progress(live: Live, progress: Progress) -> None:
     live.watchers.of_truth.append(tell)
 
 
-def _stage(prepared: Prepared, run_folder: Path) -> Path:
+def _stage(prepared: Prepared, run_folder: Path) -> Staged:
     folder = run_folder / SUMO_FOLDER
     extra = {PATIENCE_OPTION: "-1"} if is_patience_lifted(prepared.config) else {}
     if prepared.job.gui:

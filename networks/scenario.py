@@ -1,7 +1,7 @@
 """Opens whatever a user names as a scenario."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ from noir_sumo.networks.network import Network
 from noir_sumo.networks.reading.files import read_toml
 from noir_sumo.networks.sumo.from_sumo import MeterSite, import_network
 from noir_sumo.networks.sumo.sumo_ids import helper_id, name_of
+from noir_sumo.networks.sumo.sumo_inputs import is_network
 from noir_sumo.networks.sumo.sumocfg import SumoConfig, read_config
 
 if TYPE_CHECKING:
@@ -26,13 +27,15 @@ class Scenario:
     name: str
     """What the user called it."""
     source: "Noir | Path"
-    """The NOIR, or the path of the `.sumocfg`."""
+    """The NOIR, or the path of the `.sumocfg` or `.net.xml`."""
     file: Path | None = None
     """The file that the user named; None for a bundled network."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     """The `[settings]` of its TOML file, not yet checked."""
     meters: tuple[str, ...] = ()
     """Edges or signals of a user's own scenario that are to be meters."""
+    routes: tuple[str, ...] = ()
+    """The route files that go with a `.net.xml`."""
 
 
 @dataclass(frozen=True)
@@ -43,24 +46,25 @@ class BuiltScenario:
     network: Network
 
 
-def open_scenario(name: str | Path) -> Scenario:
-    """Read a bundled name, a NOIR file, a road list, a `.sumocfg`, or a TOML file that points at one."""
-    path = Path(name)
-    if isinstance(name, str) and is_bundled(name):
-        from noir_sumo.networks.describing.bundled import bundled_file
+def open_scenario(name: str | Path, routes: Sequence[str] = ()) -> Scenario:
+    """Read a bundled name, a NOIR file, a road list, a `.sumocfg`, a `.net.xml`, or a TOML file that points at one.
 
-        return _from_noir_file(name, bundled_file(name), None)
-    if not path.is_file():
-        raise InputError(_not_found(path))
-    if path.suffix.lower() in (".csv", ".tsv", ".txt"):
-        from noir_sumo.networks.describing.road_list import read_road_list
-
-        return _from_noir_file(str(name), read_road_list(path), path)
-    if path.suffix.lower() == ".toml":
-        return _from_toml(path)
-    if path.name.lower().endswith((".net.xml", ".net.xml.gz")):
-        raise InputError(f"{path}: a network alone has no demand. Name the .sumocfg that uses it.")
-    return Scenario(str(name), path, path)
+    Args:
+        name: The file, or the bundled name.
+        routes: The route files that a `.net.xml` needs, and that nothing else takes.
+    """
+    scenario = _opened(name)
+    is_bare_network = isinstance(scenario.source, Path) and is_network(scenario.source)
+    if is_bare_network and not routes:
+        raise InputError(
+            f"{name}: a network alone has no demand. Add --routes FILE, or name the .sumocfg that uses it."
+        )
+    if routes and not is_bare_network:
+        raise InputError(
+            f"--routes goes with a .net.xml, but {name} has its own demand. "
+            f"To replace that, write: -- --route-files {','.join(routes)}"
+        )
+    return replace(scenario, routes=tuple(routes))
 
 
 def realise(
@@ -76,7 +80,7 @@ def realise(
         auto_meters: Whether to look for places for meters in a user's own scenario.
     """
     if isinstance(scenario.source, Path):
-        config = read_config(scenario.source, arguments)
+        config = read_config(scenario.source, arguments, scenario.routes)
         sites: list[MeterSite] = []
         if scenario.meters or auto_meters:
             from noir_sumo.networks.sumo.meter_places import add_meters
@@ -99,6 +103,23 @@ def is_bundled(name: str) -> bool:
 def is_experiment(data: Mapping[str, Any]) -> bool:
     """Tells an experiment from the TOML files that are scenarios."""
     return "roads" not in data and "sumocfg" not in data and bool(data.keys() & {"scenarios", "controllers", "seeds"})
+
+
+def _opened(name: str | Path) -> Scenario:
+    path = Path(name)
+    if isinstance(name, str) and is_bundled(name):
+        from noir_sumo.networks.describing.bundled import bundled_file
+
+        return _from_noir_file(name, bundled_file(name), None)
+    if not path.is_file():
+        raise InputError(_not_found(path))
+    if path.suffix.lower() in (".csv", ".tsv", ".txt"):
+        from noir_sumo.networks.describing.road_list import read_road_list
+
+        return _from_noir_file(str(name), read_road_list(path), path)
+    if path.suffix.lower() == ".toml":
+        return _from_toml(path)
+    return Scenario(str(name), path, path)
 
 
 def _from_noir_file(name: str, file: "NoirFile", path: Path | None) -> Scenario:

@@ -44,13 +44,12 @@ def gui_options(config: SumoConfig, network: Network, folder: Path) -> dict[str,
     add_element(root, "delay", {"value": delay})
     folder.mkdir(exist_ok=True)
     write_xml(root, folder / _VIEW_FILE)
-    views = [str(path) for path in config.inputs.get("gui-settings-file", ()) if path.exists()]
     return {
         "log" if "error-log" in config.outputs else "error-log": LOG_FILE,  # or only the window would show them
         "start": "true",
         "quit-on-end": "true",
         "delay": delay,
-        "gui-settings-file": ",".join([*views, _VIEW_FILE]),
+        "gui-settings-file": _VIEW_FILE,
         "window-size": config.options.get("window-size", WINDOW_SIZE),
         "window-pos": config.options.get("window-pos", "0,0"),
     }

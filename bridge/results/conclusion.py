@@ -10,10 +10,12 @@ from noir_sumo.bridge.results.recorder import PHASES_FILE, PHASES_HEADER, TABLES
 from noir_sumo.bridge.results.summary import Status, Summary, read_summary, write_summary
 from noir_sumo.bridge.results.sumo_outputs import SUMO_FOLDER, read_metrics, shown_phases
 from noir_sumo.bridge.results.tables import read_density, read_meters, read_phases, trim
+from noir_sumo.bridge.sumo.delivery import deliver_outputs
 from noir_sumo.bridge.sumo.departures import Departures
 from noir_sumo.controller.catalogue import CONTROLLERS
 from noir_sumo.controller.monitor import Monitor
 from noir_sumo.controller.settings import parse_settings
+from noir_sumo.networks.errors import warn
 from noir_sumo.networks.network import Network
 
 INTERRUPTED = "it was interrupted"
@@ -27,6 +29,9 @@ def conclude_abandoned(folder: Path, status: Status, reason: str) -> Summary:
 
 def conclude(summary: Summary, folder: Path, network: Network, departures: Departures | None = None) -> Summary:
     """Add every figure that the folder gives, and write the summary. A run whose files are cut short has failed."""
+    for failure in deliver_outputs(folder / SUMO_FOLDER):
+        warn(failure)
+        summary = replace(summary, warnings=(*summary.warnings, failure))
     for name in TABLES:
         with suppress(OSError):
             trim(folder / name)

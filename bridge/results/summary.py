@@ -54,6 +54,7 @@ class Summary:
         status: `finished`, `interrupted` or `failed`.
         reason: Why the run ended.
         scenario: The scenario's path, or its bundled name.
+        routes: The route files, if the scenario is a `.net.xml`.
         controller: The controller's name.
         seed: The seed of SUMO and of a NOIR's demand.
         backend: `libsumo`, `traci` or `model`.
@@ -90,6 +91,7 @@ class Summary:
     status: Status
     reason: str
     scenario: str
+    routes: tuple[str, ...] = ()
     controller: str
     seed: int
     backend: str
@@ -132,6 +134,7 @@ SUMMARY_FORMAT = StoredFormat(
             "status": "status",
             "reason": "reason",
             "scenario": "scenario",
+            "routes": "routes",
             "controller": "controller",
             "seed": "seed",
             "backend": "backend",

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, chdir, nullcontext, suppress
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -12,8 +12,13 @@ _STREAMS = {1: "stdout", 2: "stderr"}
 class NativeOutput:
     """Enter it around each call that may print. Between such calls, the process's output is left alone."""
 
-    def __init__(self, log: Path, stack: ExitStack) -> None:
-        """Its files are closed with the stack."""
+    def __init__(self, log: Path, stack: ExitStack, *, works_beside_log: bool = False) -> None:
+        """Its files are closed with the stack.
+
+        With `works_beside_log`, the log's folder is the working directory during each call, for files that SUMO puts
+        there. That holds for all threads, so it is only for scenarios that need it.
+        """
+        self._directory = chdir(log.absolute().parent) if works_beside_log else nullcontext()
         self._log = stack.enter_context(log.open("ab")).fileno()
         self._originals: dict[int, TextIO] = {}
         self._replaced: dict[str, TextIO] = {}
@@ -24,6 +29,7 @@ class NativeOutput:
             )
 
     def __enter__(self) -> None:
+        self._directory.__enter__()
         for descriptor, name in _STREAMS.items():
             stream = getattr(sys, name)
             if _descriptor(stream) == descriptor:  # other threads may print meanwhile
@@ -36,6 +42,7 @@ class NativeOutput:
             os.dup2(original.fileno(), descriptor)
         while self._replaced:
             setattr(sys, *self._replaced.popitem())
+        self._directory.__exit__(None, None, None)
 
 
 def _descriptor(stream: Any) -> int | None:

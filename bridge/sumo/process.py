@@ -1,6 +1,8 @@
 """Starts and stops SUMO, in this process through libsumo or in another through TraCI."""
 
+import gettext
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -9,19 +11,22 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from threading import Lock
 from typing import Any
 
+from noir_sumo.bridge.sumo.libraries import import_libsumo, import_traci
 from noir_sumo.bridge.sumo.native_output import NativeOutput
 from noir_sumo.bridge.sumo.pulse import LOADING_FACTOR, PULSE, AwaitingSumo, hang_reason, hang_s
 from noir_sumo.networks.errors import InputError, NoirSumoError, RunError
-from noir_sumo.networks.sumo.binaries import binary, sumo_variables
+from noir_sumo.networks.sumo.binaries import binary, sumo_home, sumo_variables
 
 LOG_FILE = "sumo.log"
 LIBSUMO_IS_BUSY = "libsumo holds one simulation in a process, and one is running. Use the traci back end."
 _LAST_WORDS_S = 2.0
 """How long a SUMO that has dropped the connection gets to end by itself."""
+_MOST_ERROR_LINES = 6
 _libsumo_in_use = Lock()
 
 
@@ -38,7 +43,7 @@ class Sumo:
     is_local: bool
     """Whether it runs inside this process."""
     printing: AbstractContextManager[None]
-    """Enter it around a call in which SUMO may print, to send that to the log."""
+    """Enter it around a call in which SUMO may print, to send that to the log, or in which it may open a file."""
 
     def call(self, domain: str, method: str) -> Callable[..., Any]:
         """A method; under libsumo the compiled one itself, without its Python wrapper."""
@@ -47,10 +52,24 @@ class Sumo:
         return getattr(getattr(self.api, domain), method)  # type: ignore[no-any-return]
 
 
-def start_sumo(config: Path, backend: str, *, gui: bool = False) -> AbstractContextManager[Sumo]:
-    """SUMO on this configuration. What it prints goes to a log beside it, and its errors become ours."""
+def start_sumo(
+    config: Path, backend: str, *, gui: bool = False, in_own_directory: bool = False
+) -> AbstractContextManager[Sumo]:
+    """SUMO on this configuration. What it prints goes to a log beside it, and its errors become ours.
+
+    Args:
+        config: A `.sumocfg`.
+        backend: `libsumo` or `traci`.
+        gui: Whether to start sumo-gui.
+        in_own_directory: Whether SUMO works in the configuration's folder.
+    """
     log = config.with_name(LOG_FILE)
-    return _in_process(config, log) if backend == "libsumo" else _over_socket(config, log, gui)
+    if ":" in str(config).removeprefix(config.drive):  # SUMO would take each output's path for a host and a port
+        config = Path(config.name)
+        in_own_directory = True
+    if backend == "libsumo":
+        return _in_process(config, log, in_own_directory)
+    return _over_socket(config, log, gui, in_own_directory)
 
 
 def libsumo_is_busy() -> bool:
@@ -60,15 +79,15 @@ def libsumo_is_busy() -> bool:
 
 
 @contextmanager
-def _in_process(config: Path, log: Path) -> Iterator[Sumo]:
+def _in_process(config: Path, log: Path, in_own_directory: bool) -> Iterator[Sumo]:
     if libsumo_is_busy() or not _libsumo_in_use.acquire(blocking=False):
         raise RunError(LIBSUMO_IS_BUSY)
     with ExitStack() as stack:
         stack.callback(_libsumo_in_use.release)
         stack.enter_context(_environment())
-        libsumo = _import_libsumo()
+        libsumo = import_libsumo()
         errors = (libsumo.TraCIException, libsumo.FatalTraCIError)
-        to_log = NativeOutput(log, stack)
+        to_log = NativeOutput(log, stack, works_beside_log=in_own_directory)
         stack.callback(_close, libsumo, errors, to_log)
         is_loaded = False
         try:
@@ -81,17 +100,17 @@ def _in_process(config: Path, log: Path) -> Iterator[Sumo]:
 
 
 @contextmanager
-def _over_socket(config: Path, log: Path, gui: bool) -> Iterator[Sumo]:
-    import traci
-
-    lost = (traci.FatalTraCIError, ConnectionError)
-    errors = (traci.TraCIException, traci.exceptions.TraCIException, *lost)
+def _over_socket(config: Path, log: Path, gui: bool, in_own_directory: bool) -> Iterator[Sumo]:
+    traci = import_traci()
+    lost = (traci.connection.FatalTraCIError, ConnectionError)
+    errors = (traci.connection.TraCIException, traci.exceptions.TraCIException, *lost)  # libsumo replaces the second
     port = _free_port()
     command = [str(binary("sumo-gui" if gui else "sumo")), "-c", str(config), "--remote-port", str(port)]
     with ExitStack() as stack:
         output = stack.enter_context(log.open("ab"))
         process = subprocess.Popen(
             command,
+            cwd=log.parent if in_own_directory else None,
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
@@ -147,14 +166,6 @@ def death(code: int) -> str:
     return f"crashed: {signal.strsignal(-code)} (signal {-code})"
 
 
-def _import_libsumo() -> Any:
-    try:
-        import libsumo
-    except ImportError as error:
-        raise RunError(f"libsumo cannot be loaded: {error}. Run `noir-sumo doctor` for the remedy.") from None
-    return libsumo
-
-
 def _free_port() -> int:
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -163,12 +174,10 @@ def _free_port() -> int:
 
 def _connect(port: int, process: subprocess.Popen[bytes], limit_s: float) -> Any:
     """`traci.start` would launch SUMO again and again after a bad option, and lose its message."""
-    from traci.connection import Connection
-
     deadline = time.monotonic() + limit_s
     while process.poll() is None and time.monotonic() < deadline:
         with suppress(OSError):
-            return Connection("127.0.0.1", port, None, None, False)
+            return import_traci().connection.Connection("127.0.0.1", port, None, None, False)
         time.sleep(0.02)
     raise ConnectionError(f"it ended with status {process.returncode}")
 
@@ -197,6 +206,7 @@ def _end(process: subprocess.Popen[bytes]) -> None:
 
 
 def with_logged_errors(reason: str, folder: Path) -> str:
+    """The reason, and then what SUMO said in the folder's log, if anything."""
     words = logged_errors(folder / LOG_FILE)
     return f"{reason} SUMO said: {words}" if words else reason
 
@@ -204,13 +214,24 @@ def with_logged_errors(reason: str, folder: Path) -> str:
 def logged_errors(log: Path) -> str:
     """SUMO's own words on what went wrong: its first errors, with the lines that continue them."""
     found: list[str] = []
-    with suppress(OSError), log.open(errors="replace") as lines:
+    with suppress(OSError), log.open(encoding="utf-8", errors="replace") as lines:
         in_error = False
         for line in lines:
-            in_error = line.startswith("Error:") or (in_error and line.startswith(" "))
-            if in_error and len(found) < 6:
-                found.append(line.removeprefix("Error:").strip())
+            start = _error_start().match(line)
+            in_error = bool(start) or (in_error and line.startswith(" "))
+            if in_error and len(found) < _MOST_ERROR_LINES:
+                found.append(line[start.end() if start else 0 :].strip())
     return " ".join(found)
+
+
+@cache
+def _error_start() -> re.Pattern[str]:
+    """Matches "Error:" in each language that SUMO speaks, also after a log's time stamp and process id."""
+    words = {"Error: "}
+    for catalogue in (sumo_home() / "data" / "locale").glob("*/LC_MESSAGES/sumo.mo"):
+        with catalogue.open("rb") as stream:
+            words.add(gettext.GNUTranslations(stream).gettext("Error: "))
+    return re.compile(rf"(\[[^]]*\] *)*({'|'.join(re.escape(word.strip()) for word in words)})")
 
 
 @contextmanager

@@ -1,44 +1,47 @@
-"""Writes the configuration that SUMO really runs, so that nothing lands in the scenario's own folder."""
+"""Writes the configuration that SUMO really runs, so that all that it writes lands in the run's folder."""
 
-import shutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote
 
 from lxml import etree
 
+from noir_sumo.bridge.sumo.delivery import CLOCK_MARK, Copy, Delivery
+from noir_sumo.bridge.sumo.input_copies import COPIED_INPUTS, InputCopies
+from noir_sumo.bridge.sumo.output_names import OutputNames
+from noir_sumo.bridge.sumo.output_tables import TableStyle
 from noir_sumo.bridge.sumo.own_programs import ProgramChanges, program_changes
+from noir_sumo.bridge.sumo.run_options import run_options
 from noir_sumo.networks.network import Network
-from noir_sumo.networks.reading import limits
 from noir_sumo.networks.reading.files import add_element, write_xml
-from noir_sumo.networks.reading.xml_syntax import utf8_pieces
-from noir_sumo.networks.sumo.sumo_inputs import READS_ITS_FILE
-from noir_sumo.networks.sumo.sumocfg import SumoConfig, read_with_includes
+from noir_sumo.networks.sumo.sumocfg import NOWHERE, SumoConfig, output_files
 
 TRIPS_FILE = "tripinfo.xml"
 STATISTICS_FILE = "statistics.xml"
 SIGNALS_FILE = "signals.xml"
 
-_OUR_OUTPUTS = {"tripinfo-output": TRIPS_FILE, "statistic-output": STATISTICS_FILE}
-_OUR_NAMES = {*_OUR_OUTPUTS.values(), SIGNALS_FILE, "sumo.log", "run.sumocfg", "run.add.xml"}
-_OUR_OPTIONS = {
-    "tripinfo-output.write-unfinished": "true",
-    "tripinfo-output.write-undeparted": "true",
-    "no-step-log": "true",
-}
-_DROPPED = (
-    *("random", "human-readable-time", "output-prefix", "output-suffix", "output.format", "device.tripinfo."),
-    *("remote-port", "num-clients", "save-configuration", "save-template", "save-schema", "game", "game.", "demo"),
-    "osg-view",
+_CONFIG_FILE = "run.sumocfg"
+_ADDITIONS_FILE = "run.add.xml"
+_FIGURES_FILES = (TRIPS_FILE, STATISTICS_FILE, SIGNALS_FILE)
+_OUR_NAMES = (
+    *_FIGURES_FILES,
+    *(CLOCK_MARK + name for name in _FIGURES_FILES),
+    *(_CONFIG_FILE, _ADDITIONS_FILE, "sumo.log", "view.xml"),
 )
-"""Options that would defeat the seed, change the files that the metrics come from, or take the run from us.
+_SHARED = {"tripinfo-output": TRIPS_FILE, "personinfo-output": TRIPS_FILE, "statistic-output": STATISTICS_FILE}
+"""The scenario's outputs that are made from ours."""
+_NO_TABLES = ("log", "message-log", "error-log", "vtk-output", "pedestrian.jupedsim.wkt", "pedestrian.jupedsim.py")
+_WRITING_DEVICES = {"ssm", "toc"}
 
-The last is for a 3D view, which the packaged SUMO lacks and refuses to hear of.
-"""
-_INPUT_ATTRIBUTES = ("edgesFile", "imgFile", "osgFile")
-_OUTPUT_PARAMETERS = {"device.ssm.file", "device.toc.file"}
-_SIGNS_OF_OUTPUT = {"net-file": (b'"file"', b"'file'"), "route-files": (b".file",)}
-"""These files can be large, so they are parsed only if they hold the key of a parameter that names an output."""
+
+@dataclass(frozen=True)
+class Staged:
+    """A configuration that is ready to run."""
+
+    path: Path
+    needs_own_directory: bool
+    """Whether SUMO must work in its folder. It puts the files of calibrators and devices in the working directory."""
 
 
 def stage(
@@ -49,107 +52,141 @@ def stage(
     seed: int,
     programs: str | None,
     extra: Mapping[str, str] = {},
-) -> Path:
-    """Write `run.sumocfg` and what it needs into the folder. `programs` is as in `Entry.sumo_programs`."""
+) -> Staged:
+    """Write `run.sumocfg` and what it needs into the folder. Call `deliver_outputs` on that when SUMO has ended.
+
+    Args:
+        config: The scenario.
+        network: What was imported from it.
+        folder: SUMO's folder within the run folder.
+        seed: SUMO's seed.
+        programs: As in `Entry.sumo_programs`.
+        extra: More options. Files to read are added to the scenario's, and any other replaces the scenario's.
+    """
     folder.mkdir(exist_ok=True)
-    own = config.inputs.get("additional-files", ())
+    names = OutputNames(config, _OUR_NAMES)
+    delivery = _empty_delivery(config, names)
+    options = run_options(config, seed) | _output_options(config, names, delivery, extra)
+
     changes = program_changes(config, network, programs)
-    additional = [_staged(path, folder, f"scenario-{number}.add.xml", changes) for number, path in enumerate(own, 1)]
-    write_xml(_our_additions(network, changes), folder / "run.add.xml")
+    write_xml(_our_additions(config, network, changes), folder / _ADDITIONS_FILE)
+    copies = InputCopies(folder, names, changes, config.path.parent)
+    inputs = _input_files(config, copies)
+    for option, value in {"additional-files": _ADDITIONS_FILE, **extra}.items():
+        if option in COPIED_INPUTS:
+            inputs.setdefault(option, []).append(value)
+        else:
+            options[option] = value
+    options |= {option: _listed(files) for option, files in inputs.items()}
 
-    options = {name: value for name, value in config.options.items() if not _is_dropped(name)}
-    options |= {name: _listed([path for path in paths if path.exists()]) for name, paths in config.inputs.items()}
-    for option, signs in _SIGNS_OF_OUTPUT.items():
-        options[option] = _listed(
-            [
-                _staged(path, folder, f"scenario-{option}-{number}.xml", changes) if _holds(path, signs) else path
-                for number, path in enumerate(config.inputs.get(option, ()), 1)
-            ]
-        )
-    options |= {name: _listed([_output(value)]) for name, value in config.outputs.items()}
-    options |= (
-        _OUR_OPTIONS | _OUR_OUTPUTS | {"seed": str(seed), "additional-files": _listed([*additional, "run.add.xml"])}
-    )
-    if "time-to-teleport" not in config.overridden:
-        options["time-to-teleport"] = "-1"
     root = etree.Element("configuration")
-    for name, value in (options | dict(extra)).items():
+    for option, value in options.items():
         if value:
-            add_element(root, name, {"value": value})
-    write_xml(root, folder / "run.sumocfg")
-    return folder / "run.sumocfg"
+            add_element(root, option, {"value": value})
+    write_xml(root, folder / _CONFIG_FILE)
+    delivery.named = names.given()
+    delivery.save(folder)
+    return Staged(folder / _CONFIG_FILE, copies.has_calibrator_output or _has_writing_devices(config))
 
 
-def copy_shared_outputs(config: SumoConfig, folder: Path) -> None:
-    """SUMO writes each output once, so a scenario that asks for one of ours gets a copy under its own name."""
-    for option, ours in _OUR_OUTPUTS.items():
-        theirs = config.outputs.get(option, ours)
-        if theirs not in (ours, "NUL", "nul") and (folder / ours).exists():
-            shutil.copyfile(folder / ours, folder / _output(theirs))
+def _input_files(config: SumoConfig, copies: InputCopies) -> dict[str, list[str]]:
+    """For each option, the files that SUMO is to read."""
+    inputs = {}
+    tables = config.path.absolute().with_name("PHEMlight")
+    if tables.is_dir():  # SUMO looks for it beside the configuration
+        inputs["phemlight-path"] = [f"{tables}/"]
+    for option, paths in config.inputs.items():
+        found = [path for path in paths if path.exists()]
+        inputs[option] = [copies.file_to_load(path, option) if option in COPIED_INPUTS else str(path) for path in found]
+    return inputs
 
 
-def _is_dropped(option: str) -> bool:
-    return option in _DROPPED or any(name.endswith(".") and option.startswith(name) for name in _DROPPED)
+def _empty_delivery(config: SumoConfig, names: OutputNames) -> Delivery:
+    style = TableStyle(
+        header=config.options.get("output.column-header", "auto"),
+        separator=(config.options.get("output.column-separator") or ";")[0],
+        compression=config.options.get("output.compression", ""),
+    )
+    return Delivery(
+        style,
+        in_clock_time=list(_FIGURES_FILES) if config.is_set("human-readable-time") else [],
+        time_decimals=min(int(config.options.get("precision") or 2), 3),
+        marked_in=["."],
+        prefix=names.prefix,
+        suffix=names.suffix,
+        ssm_format=names.format_of("ssm.xml"),
+    )
 
 
-def _listed(paths: list[Path] | list[str] | list[Path | str]) -> str:
-    return ",".join(quote(str(path), safe="/\\:") if "%" in str(path) else str(path) for path in paths)
+def _output_options(
+    config: SumoConfig, names: OutputNames, delivery: Delivery, extra: Mapping[str, str]
+) -> dict[str, str]:
+    """The options that name files to write. What SUMO cannot write itself is added to the delivery."""
+    options = {
+        "tripinfo-output": _as_written(TRIPS_FILE, config),
+        "statistic-output": _as_written(STATISTICS_FILE, config),
+    }
+    for option, value in config.outputs.items():
+        if option in _SHARED:
+            delivery.copies += _copies_of_ours(option, config, names)
+        elif value in NOWHERE:
+            options[option] = value
+        elif option != "save-state.prefix":
+            files = [names.for_option(option, file) for file in output_files(option, value)]
+            options[option] = _listed(files if option in _NO_TABLES else map(names.marked, files))
+            if option in extra:
+                delivery.copies.append(Copy(extra[option], files[0]))
+        if option in config.overridden and value not in NOWHERE:
+            delivery.marked_in += [str(Path(file).parent) for file in output_files(option, value)]
+    return options | _state_names(config, names)
 
 
-def _output(name: str) -> str:
-    """A name in the run's folder that is none of ours. A colon would make SUMO open a socket."""
-    if Path(name).is_absolute():
-        return name
-    return f"scenario-{name}" if name in _OUR_NAMES else name.replace(":", "-")
+def _copies_of_ours(option: str, config: SumoConfig, names: OutputNames) -> list[Copy]:
+    """The copy that the scenario gets for an output that we need too. None if ours is just what it asks for."""
+    ours = _SHARED[option]
+    theirs = config.outputs[option]
+    part = {"statistic-output": "statistics", "personinfo-output": "people"}.get(option, "all")
+    if config.outputs.get("personinfo-output", theirs) != theirs and option == "tripinfo-output":
+        part = "vehicles"
+    if theirs in NOWHERE or (part == "people" and config.outputs.get("tripinfo-output") == theirs):
+        return []
+    source = _as_written(ours, config)
+    is_plain = source == ours and names.format_of(theirs) == "xml" and not (names.prefix or names.suffix)
+    if is_plain and part in ("all", "statistics") and option not in config.overridden and Path(theirs).name == ours:
+        return []
+    target = names.for_option(option, theirs)
+    return [Copy(source, target, names.format_of(target), part)]
 
 
-def _holds(path: Path, words: tuple[bytes, ...]) -> bool:
-    seam = b""
-    for piece in utf8_pieces(path, limits.STREAMED_BYTES):
-        text = seam + piece
-        if any(word in text for word in words):
-            return True
-        seam = text[-max(map(len, words)) :]
-    return False
+def _state_names(config: SumoConfig, names: OutputNames) -> dict[str, str]:
+    """SUMO names a saved state by a prefix, the time and a suffix, unless the scenario lists its files."""
+    if not config.options.keys() & {"save-state.times", "save-state.period"}:
+        return {}
+    prefix = config.outputs.get("save-state.prefix", "state")
+    suffix = Path(config.options.get("save-state.suffix", ".xml.gz")).name
+    if "save-state.prefix" not in config.overridden:
+        prefix = names.unused(names.prefix + Path(prefix).name)
+    return {"save-state.prefix": _listed([prefix]), "save-state.suffix": names.marked(names.suffix + suffix)}
 
 
-def _staged(path: Path, folder: Path, name: str, changes: ProgramChanges) -> Path | str:
-    """The file itself if it writes nothing. Otherwise a copy, which writes into the folder."""
-    root = read_with_includes(path)
-    planned = changes.take_out_of_plans(root)
-    writes = False
-    for element in root.iter(etree.Element):
-        source = path.parent
-        for include in reversed(list(element.iterancestors("include"))):
-            source = (source / include.get("href")).parent
-        for attribute, value in element.attrib.items():
-            if attribute in _INPUT_ATTRIBUTES or (attribute == "file" and element.tag in READS_ITS_FILE):
-                element.set(attribute, str(source / value))
-            elif _is_output(element, attribute) and value not in ("NUL", "nul", "/dev/null"):
-                element.set(attribute, _output(Path(value).name))
-                writes = True
-    if not writes and not planned:
-        return path
-    for include in reversed(list(root.iter("include"))):
-        parent = include.getparent()
-        at = parent.index(include)
-        parent[at : at + 1] = list(include[0])
-    write_xml(root, folder / name)
-    return name
+def _as_written(ours: str, config: SumoConfig) -> str:
+    """The name under which SUMO writes one of the files that the figures come from."""
+    return CLOCK_MARK + ours if config.is_set("human-readable-time") else ours
 
 
-def _is_output(element: etree._Element, attribute: str) -> bool:
-    if element.tag == "param":
-        key = element.get("key")
-        return attribute == "value" and (
-            key in _OUTPUT_PARAMETERS or (key, element.getparent().tag) == ("file", "tlLogic")
-        )
-    return attribute in ("file", "output") or (element.tag, attribute) == ("timedEvent", "dest")
+def _has_writing_devices(config: SumoConfig) -> bool:
+    keys = (*config.options, *config.outputs, *config.device_parameters)
+    return any(_WRITING_DEVICES & set(key.split(".")) for key in keys)
 
 
-def _our_additions(network: Network, changes: ProgramChanges) -> etree._Element:
+def _listed(files: Iterable[str]) -> str:
+    """As an option's value, in which SUMO reads % as an escape."""
+    return ",".join(quote(file, safe="/\\:") if "%" in file else file for file in files)
+
+
+def _our_additions(config: SumoConfig, network: Network, changes: ProgramChanges) -> etree._Element:
     root = etree.Element("additional")
     root.extend(changes.additions)
     if network.signals or network.meters or network.left_to_sumo:
-        add_element(root, "timedEvent", {"type": "SaveTLSSwitchStates", "dest": SIGNALS_FILE})
+        add_element(root, "timedEvent", {"type": "SaveTLSSwitchStates", "dest": _as_written(SIGNALS_FILE, config)})
     return root

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -29,7 +29,7 @@ _HINTS = {
 }
 
 
-def utf8_pieces(path: Path, most_bytes: int) -> Iterator[bytes]:
+def utf8_pieces(path: Path, most_bytes: int) -> Generator[bytes, None, None]:
     """The file in UTF-8, whatever its declaration says."""
     source = pieces(path, most_bytes)
     start = next(source, b"")

@@ -2,26 +2,45 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.reading import limits
 from noir_sumo.networks.reading.xml_syntax import parse_stream, utf8_pieces
 from noir_sumo.networks.sumo.binaries import sumo_home
+from noir_sumo.networks.sumo.file_roles import READS_ITS_FILE
 
 _XSI = "{http://www.w3.org/2001/XMLSchema-instance}"
 _SCHEMA = f"{_XSI}noNamespaceSchemaLocation"
 _SCHEMA_PAIRS = f"{_XSI}schemaLocation"
-READS_ITS_FILE = ("rerouter", "variableSpeedSign", "calibrator")
-"""For any other element, `file` names an output."""
 _NAMES_A_FILE = {"include": "href"} | dict.fromkeys(READS_ITS_FILE, "file")
+_NETWORKS_START = re.compile(rb"(?>\s+|<\?.*?\?>|<!--.*?-->)*+<net[\s>]", re.DOTALL)
 
 
-def check_input(path: Path) -> list[Path]:
-    """Refuse what SUMO must not be given, in the file or in any that it includes. Returns the files that they name."""
-    walk = _Walk()
-    walk.check(path, ())
-    return list(walk.named)
+@dataclass
+class Findings:
+    """What a run must know of the inputs that were checked."""
+
+    named: dict[Path, None] = field(default_factory=dict)
+    """The files that they include or name, in order."""
+    device_parameters: set[str] = field(default_factory=set)
+    """The keys of their parameters that give vehicles or people a device, or set one up."""
+
+
+def check_input(path: Path, findings: Findings) -> None:
+    """Refuse what SUMO must not be given, in the file or in any that it includes. Adds to the findings."""
+    _Walk(findings).check(path, ())
+
+
+def is_network(path: Path) -> bool:
+    """Whether the file is one of SUMO's networks, by its name or else by its root element."""
+    if path.name.lower().endswith((".net.xml", ".net.xml.gz")):
+        return True
+    with suppress(InputError), closing(utf8_pieces(path, limits.STREAMED_BYTES)) as pieces:
+        return bool(_NETWORKS_START.match(next(pieces)))
+    return False
 
 
 def has_includes(path: Path) -> bool:
@@ -37,10 +56,10 @@ def has_includes(path: Path) -> bool:
 class _Walk:
     """Follows includes within the limits. It counts a file each time that it is included, as SUMO would read it."""
 
-    def __init__(self) -> None:
+    def __init__(self, findings: Findings) -> None:
         self.files = 0
         self.bytes = 0
-        self.named: dict[Path, None] = {}
+        self.findings = findings
 
     def check(self, path: Path, parents: tuple[Path, ...]) -> None:
         """Check a file and all that it includes. `parents` are the files through which it was reached."""
@@ -54,7 +73,8 @@ class _Walk:
             )
         references = _References(path)
         parse_stream(self._counted(path), path, references)
-        self.named |= dict.fromkeys(path.parent / name for name in (*references.names, *references.edge_lists))
+        self.findings.named |= dict.fromkeys(path.parent / name for name in (*references.names, *references.edge_lists))
+        self.findings.device_parameters |= references.device_parameters
         for name in references.names:
             self.check(path.parent / name, (*parents, path))
 
@@ -65,7 +85,7 @@ class _Walk:
 
 
 class _References:
-    """A parser's target that collects the files that a file names."""
+    """A parser's target that collects the files that a file names, and its devices' parameters."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -73,6 +93,7 @@ class _References:
         self.names: list[str] = []
         self.edge_lists: list[str] = []
         """Named too, but no XML."""
+        self.device_parameters: set[str] = set()
 
     def start(self, tag: str, attributes: Mapping[str, str]) -> None:
         """lxml calls this at the start of each element."""
@@ -82,6 +103,8 @@ class _References:
         if _SCHEMA in attributes or _SCHEMA_PAIRS in attributes:
             for location in attributes.get(_SCHEMA, "").split() + attributes.get(_SCHEMA_PAIRS, "").split()[1::2]:
                 self._check_schema(location)
+        if tag == "param" and attributes.get("key", "").startswith(("device.", "has.")):
+            self.device_parameters.add(attributes["key"])
         attribute = _NAMES_A_FILE.get(tag.rpartition("}")[2])
         name = attributes.get(attribute) if attribute else None
         if name and len(self.names) <= limits.INCLUDED_FILES:

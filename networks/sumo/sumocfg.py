@@ -13,53 +13,13 @@ from lxml import etree
 from noir_sumo.networks.errors import InputError, nearby_file, refuse
 from noir_sumo.networks.reading.files import read_xml
 from noir_sumo.networks.reading.times import parse_time
-from noir_sumo.networks.sumo.sumo_inputs import check_input, has_includes
-from noir_sumo.networks.sumo.sumo_options import TRUE, option_problem, value_problem
+from noir_sumo.networks.sumo.file_roles import INPUT_OPTIONS, is_output_option
+from noir_sumo.networks.sumo.sumo_inputs import Findings, check_input, has_includes
+from noir_sumo.networks.sumo.sumo_options import TRUE, full_name, option_problem, value_problem
 
-_SYNONYMS = {
-    "net-file": "n net",
-    "route-files": "r routes",
-    "additional-files": "a additional",
-    "weight-files": "w weights",
-    "gui-settings-file": "g",
-    "edgedata-files": "m data-files",
-    "alternative-net-file": "N",
-    "configuration-file": "c configuration",
-    "begin": "b",
-    "end": "e",
-    "seed": "srand",
-    "random": "abs-rand",
-    "verbose": "v",
-    "no-warnings": "W suppress-warnings",
-    "log": "l log-file",
-    "human-readable-time": "H",
-    "start": "S",
-    "quit-on-end": "Q",
-    "game": "G",
-    "demo": "D",
-    "delay": "d",
-    "xml-validation": "X",
-    "duration-log.statistics": "t",
-    "duration-log.disable": "no-duration-log",
-    "netstate-dump": "ndump netstate netstate-output",
-    "summary-output": "summary",
-    "tripinfo-output": "tripinfo",
-    "personinfo-output": "personinfo",
-    "person-fcd-output": "person-fcd",
-    "vehroute-output": "vehroutes",
-    "personroute-output": "personroutes",
-    "statistic-output": "statistics-output",
-    "device.fcd-replay.files": "device.fcd-replay.file",
-}
-_FULL_NAME = {short: name for name, shorts in _SYNONYMS.items() for short in shorts.split()}
-_INPUT = re.compile(
-    r"(net|gui-settings|alternative-net|selection|.*\.input)-file|(route|additional|weight|edgedata)-files"
-    r"|load-state|astar\.(all|landmark)-distances|phemlight-path|device\.fcd-replay\.files"
-)
-_OUTPUT = re.compile(
-    r".*[-.]output|netstate-dump|(message-|error-)?log|save-state\.(prefix|files)|device\.(ssm|toc)\.file"
-    r"|pedestrian\.jupedsim\.(wkt|py)"
-)
+NOWHERE = ("NUL", "nul", "/dev/null")
+"""An output of this name is thrown away."""
+STANDARD_STREAMS = ("stdout", "STDOUT", "-", "stderr", "STDERR")
 _XML_INPUT = re.compile(r"(gui-settings|alternative-net)-file|.*[-.]files|load-state")
 
 
@@ -68,17 +28,19 @@ class SumoConfig:
     """A SUMO scenario's options, each under its full name."""
 
     path: Path
-    """The `.sumocfg`."""
+    """The `.sumocfg`, or the network of a scenario that has none."""
     inputs: Mapping[str, tuple[Path, ...]] = field(default_factory=dict)
     """The options that name files to read, with absolute paths."""
     outputs: Mapping[str, str] = field(default_factory=dict)
-    """The options that name files to write. Only those from the command line are absolute."""
+    """The options that name files to write. A name from the file is as written there, and any other is absolute."""
     options: Mapping[str, str] = field(default_factory=dict)
     """All other options."""
     overridden: frozenset[str] = frozenset()
     """The options that the user gave on the command line."""
     indirect_inputs: tuple[Path, ...] = ()
     """The files that the inputs include or name, or were made from."""
+    device_parameters: frozenset[str] = frozenset()
+    """The keys of the inputs' parameters that give vehicles or people a device, or set one up."""
 
     @property
     def net_file(self) -> Path:
@@ -125,31 +87,46 @@ def read_with_includes(path: Path) -> etree._Element:
     return root
 
 
-def read_config(path: Path, arguments: Sequence[str] = ()) -> SumoConfig:
-    """The configuration as SUMO would see it with these arguments on its command line."""
+def read_config(path: Path, arguments: Sequence[str] = (), routes: Sequence[str] = ()) -> SumoConfig:
+    """The configuration as SUMO would see it.
+
+    Args:
+        path: A `.sumocfg`, or with `routes` a network, which stands for a configuration of just those files.
+        arguments: SUMO's command line.
+        routes: Route files. Their paths start from the working directory.
+    """
     inputs: dict[str, tuple[Path, ...]] = {}
     outputs = {}
     options = {}
+    written = []
+    if routes:
+        inputs["net-file"] = (path.absolute(),)
+        inputs["route-files"] = tuple(file for names in routes for file in _input_files(names, Path.cwd()))
+    else:
+        written = [(name, unquote(value) if _is_file(name) else value) for name, value in _written(path)]
     extra = _parse_arguments(arguments)
-    written = [(name, unquote(value) if _is_file(name) else value) for name, value in _written(path)]
     for number, (key, value) in enumerate(written + extra):
         is_written = number < len(written)
-        folder = path.parent if is_written else Path.cwd()
         name = key.removeprefix("+")
-        if _INPUT.fullmatch(name):
-            files = tuple(_located(item.strip(), folder) for item in value.split(",") if item.strip())
+        if name in INPUT_OPTIONS:
+            files = _input_files(value, path.parent if is_written else Path.cwd())
             inputs[name] = inputs.get(name, ()) + files if key.startswith("+") else files
         elif _is_output(name, value):
-            items = _output_names(name, value)
-            if is_written:
-                outputs[name] = ",".join(Path(item.replace("\\", "/")).name for item in items)
-            else:
-                outputs[name] = ",".join(str(folder / item) for item in items)
+            names = output_files(name, value)
+            outputs[name] = ",".join(file.replace("\\", "/") if is_written else _from_here(file) for file in names)
         else:
+            outputs.pop(name, None)
             options[name] = value
     config = SumoConfig(path, inputs, outputs, options, frozenset(name.removeprefix("+") for name, _ in extra))
     refuse([*(f"{path}: {problem}" for problem in _problems(config)), *_option_problems(config)])
-    return replace(config, indirect_inputs=_check_inputs(config))
+    findings = _check_inputs(config)
+    parameters = frozenset(findings.device_parameters)
+    return replace(config, indirect_inputs=tuple(findings.named), device_parameters=parameters)
+
+
+def output_files(option: str, value: str) -> list[str]:
+    """The names in the value of an option for output. Only that for saved states is a list."""
+    return [item.strip() for item in value.split(",")] if option == "save-state.files" else [value]
 
 
 def with_outputs_in(folder: Path, arguments: Sequence[str]) -> tuple[str, ...]:
@@ -158,9 +135,21 @@ def with_outputs_in(folder: Path, arguments: Sequence[str]) -> tuple[str, ...]:
     for key, value in _parse_arguments(arguments):
         given = value
         if _is_output(key.removeprefix("+"), value):
-            given = ",".join(str(folder / f"{key}-{Path(item).name}") for item in _output_names(key, value))
+            files = enumerate(output_files(key, value))
+            given = ",".join(str(folder / f"{key}-{number}-{Path(file).name}") for number, file in files)
         moved.append(f"{key}={given}" if key.startswith("+") else f"--{key}={given}")
     return tuple(moved)
+
+
+def _input_files(names: str, folder: Path) -> tuple[Path, ...]:
+    return tuple(_located(name.strip(), folder) for name in names.split(",") if name.strip())
+
+
+def _from_here(output: str) -> str:
+    """The absolute path of an output that the user names on the command line."""
+    if output in NOWHERE or output in STANDARD_STREAMS:
+        return output
+    return str(Path.cwd() / os.path.expanduser(output))  # noqa: PTH111 - Path's raises on an unknown user
 
 
 def _located(name: str, folder: Path) -> Path:
@@ -174,16 +163,12 @@ def _exists(path: Path) -> bool:
 
 
 def _is_file(option: str) -> bool:
-    return bool(_INPUT.fullmatch(option) or _OUTPUT.fullmatch(option))
+    return option in INPUT_OPTIONS or is_output_option(option)
 
 
 def _is_output(option: str, value: str) -> bool:
-    """Whether the option names a file to write. Some that end in `-output` are mere switches."""
-    return bool(_OUTPUT.fullmatch(option)) and value.lower() not in ("", "true", "false")
-
-
-def _output_names(option: str, value: str) -> list[str]:
-    return [item.strip() for item in value.split(",")] if option == "save-state.files" else [value]
+    """Whether the option names a file to write. An empty value switches an output off."""
+    return is_output_option(option) and bool(value)
 
 
 def _written(path: Path) -> list[tuple[str, str]]:
@@ -198,7 +183,7 @@ def _written(path: Path) -> list[tuple[str, str]]:
     for element in root.iter(etree.Element):
         value = element.get("value", element.get("v", element.text or "")).strip()
         if value:
-            pairs.append((_FULL_NAME.get(element.tag, element.tag), _with_variables(value)))
+            pairs.append((full_name(element.tag), _with_variables(value)))
         elif element is not root and not len(element) and element.attrib and not {"value", "v"} & set(element.attrib):
             problems.append(f'line {element.sourceline}: write <{element.tag} value="..."/>, with that attribute.')
     counts = Counter(name for name, _ in pairs)
@@ -219,7 +204,7 @@ def _parse_arguments(arguments: Sequence[str]) -> list[tuple[str, str]]:
         option = re.fullmatch(r"(--?|\+)([A-Za-z][\w.-]*)(?:=(.*))?", argument)
         if option:
             sign, name, value = option.groups()
-            name = _FULL_NAME.get(name, name)
+            name = full_name(name)
             pairs.append((f"+{name}" if sign == "+" else name, value))
         elif pairs and pairs[-1][1] is None:
             pairs[-1] = (pairs[-1][0], argument)
@@ -241,6 +226,10 @@ def _problems(config: SumoConfig) -> Iterator[str]:
             yield f"{option} names {path}, which does not exist.{hint}"
     for folder in {path.parent for paths in config.inputs.values() for path in paths if "," in str(path.parent)}:
         yield f"SUMO cannot be given files in {folder}, because that path holds a comma. Rename or move the folder."
+    for option in sorted(config.overridden & config.outputs.keys()):
+        for file in output_files(option, config.outputs[option]):
+            if not _exists(Path(file).parent):
+                yield f"--{option} names {file}, whose folder does not exist."
     if config.is_set("mesosim"):
         yield "mesoscopic mode has no lanes to count and ignores signals. Add: -- --mesosim false"
     for option in {"configuration-file", "remote-port", "num-clients"} & config.overridden:
@@ -259,17 +248,17 @@ def _option_problems(config: SumoConfig) -> Iterator[str]:
             yield f"{'After the --' if name in config.overridden else config.path}: {problem}"
 
 
-def _check_inputs(config: SumoConfig) -> tuple[Path, ...]:
-    """Refuse any XML input that SUMO must not be given. Returns the files that the inputs include or name."""
+def _check_inputs(config: SumoConfig) -> Findings:
+    """Refuse any XML input that SUMO must not be given."""
     files = [path for option, paths in config.inputs.items() if _XML_INPUT.fullmatch(option) for path in paths]
     if config.options.get("xml-validation.net", "never") != "never" or has_includes(config.net_file):
         files.append(config.net_file)  # otherwise importing it checks all that SUMO would act on
-    named: list[Path] = []
+    findings = Findings()
     problems: list[str] = []
     for path in filter(_exists, files):
         try:
-            named += check_input(path)
+            check_input(path, findings)
         except InputError as error:
             problems += error.problems
     refuse(problems)
-    return tuple(named)
+    return findings

@@ -7,6 +7,7 @@ from functools import partial
 from itertools import groupby
 from pathlib import Path
 
+from noir_sumo.bridge.job import Routes, as_routes
 from noir_sumo.controller.settings import flattened
 from noir_sumo.networks.errors import InputError, held_warnings, warn
 from noir_sumo.networks.reading.files import read_toml
@@ -58,6 +59,7 @@ class BatchResult:
 def batch(
     *scenarios: str | Path,
     out: str | Path,
+    routes: Routes = None,
     controllers: Sequence[str] | None = None,
     seeds: Iterable[int] | str | None = None,
     baseline: str | None = None,
@@ -77,6 +79,7 @@ def batch(
     Args:
         *scenarios: Paths or bundled names of scenarios, or the path of one experiment file.
         out: A new or empty folder, or that of a batch to resume.
+        routes: The route file, or files, for each `.net.xml` that has none of its own.
         controllers: Bundled names, `my_file.py:Name`, or labels from the experiment file.
         seeds: The numbers, or text such as `"1-5,9"`.
         baseline: The controller that the others are compared with. By default the first.
@@ -108,6 +111,9 @@ def batch(
     }
     file, path = _read(scenarios, {key: value for key, value in keys.items() if value is not None})
     file = file.model_copy(update={"settings": layered(file.settings, flattened(settings or {}))})
+    if route_files := as_routes(routes):  # they start from here, and not from an experiment file's folder
+        located = [str(Path(name).absolute()) if path else name for name in route_files]
+        file = file.model_copy(update={"routes": located})
     home = path.absolute().parent.resolve() if path else Path.cwd()
     experiment = spell_out(file, home, Path(scenario_folder) if scenario_folder else None)
     problems = [f"{path}: {problem}" if path else problem for problem in experiment_problems(file, experiment)]

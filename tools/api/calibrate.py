@@ -140,6 +140,7 @@ def _replay(run: _Run, names: Sequence[str], progress: Progress | None) -> Learn
         raise InputError(f"its controller {summary.controller} was given as a class, and not as my_file.py:Name.")
     job = Job(
         scenario=summary.scenario,
+        routes=summary.routes,
         controller=summary.controller,
         seed=summary.seed,
         end_s=summary.end_s,

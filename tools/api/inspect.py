@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from noir_sumo.bridge.job import Job, prepare
+from noir_sumo.bridge.job import Job, Routes, as_routes, prepare
 from noir_sumo.networks.errors import warn
 from noir_sumo.networks.network import Network, Signal
 from noir_sumo.networks.signals.transitions import transition
@@ -14,11 +14,12 @@ from noir_sumo.networks.signals.transitions import transition
 FORMAT_VERSION = 1
 
 
-def inspect(scenario: str | Path, *, settings: Mapping[str, object] | None = None) -> Network:
+def inspect(scenario: str | Path, *, routes: Routes = None, settings: Mapping[str, object] | None = None) -> Network:
     """The network that a controller would be given for this scenario.
 
     Args:
         scenario: A scenario's path, or a bundled name.
+        routes: The route file, or files, for a `.net.xml`.
         settings: Settings by key. `meters` changes what is found.
 
     Returns:
@@ -27,8 +28,9 @@ def inspect(scenario: str | Path, *, settings: Mapping[str, object] | None = Non
     Raises:
         InputError: The scenario or a setting is faulty.
     """
+    job = Job(scenario=scenario, routes=as_routes(routes), controller="fixed", settings=settings or {})
     with TemporaryDirectory() as scratch:
-        prepared = prepare(Job(scenario=scenario, controller="fixed", settings=settings or {}), Path(scratch))
+        prepared = prepare(job, Path(scratch))
     for sentence in prepared.input_warnings:
         warn(sentence)
     return prepared.network

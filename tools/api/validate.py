@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from noir_sumo.bridge.job import DEFAULT_SEED, Job, as_path
+from noir_sumo.bridge.job import DEFAULT_SEED, Job, Routes, as_path, as_routes
 from noir_sumo.tools.validation.recording import validate_job
 from noir_sumo.tools.validation.scoring import Validation
 
@@ -12,6 +12,7 @@ def validate(
     scenario: str | Path,
     *,
     out: str | Path,
+    routes: Routes = None,
     controller: str | type | None = None,
     seed: int = DEFAULT_SEED,
     end_s: float | None = None,
@@ -28,8 +29,9 @@ def validate(
     """As `run`, and also predict ρ with both models, compare that with what happened, and write report.html.
 
     Args:
-        scenario: A `.sumocfg`, a NOIR file, a road list, a scenario file or a bundled name.
+        scenario: A `.sumocfg`, a `.net.xml`, a NOIR file, a road list, a scenario file or a bundled name.
         out: The run folder.
+        routes: The route file, or files, for a `.net.xml`.
         controller: A bundled name, `my_file.py:Name`, `package.module:Name` or a class. By default `mpc`.
         seed: Seeds SUMO and a NOIR's demand.
         end_s: When to stop, on the scenario's clock.
@@ -54,6 +56,7 @@ def validate(
 
     job = Job(
         scenario=scenario,
+        routes=as_routes(routes),
         controller=controller,
         seed=seed,
         end_s=end_s,

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from math import prod
@@ -12,6 +12,7 @@ from typing import Any
 from noir_sumo.bridge.results.metrics import METRICS
 from noir_sumo.networks.errors import InputError, refuse, suggestion
 from noir_sumo.networks.scenario import is_bundled
+from noir_sumo.networks.sumo.sumo_inputs import is_network
 from noir_sumo.tools.batches.experiment_file import (
     MOST_RUNS,
     ControllerEntry,
@@ -81,7 +82,7 @@ def spell_out(file: ExperimentFile, home: Path, scenario_folder: Path | None) ->
             "Name the folder that does with --scenario-folder."
         )
     declared = DeclaredOptions(home)
-    cells = tuple(_cells(file, scenario_folder, declared))
+    cells = tuple(_cells(file, scenario_folder, declared, _takers_of_routes(file, scenario_folder or home)))
     if not cells:
         refuse(_label_problems(file, cells))
     return Experiment(
@@ -100,8 +101,17 @@ def _most_cells(file: ExperimentFile) -> int:
     return scenarios * sum(prod(map(len, entry.sweep.values())) for entry in file.controllers)
 
 
-def _cells(file: ExperimentFile, scenario_folder: Path | None, declared: DeclaredOptions) -> Iterator[Cell]:
+def _takers_of_routes(file: ExperimentFile, folder: Path) -> Collection[str]:
+    """The scenarios that the top level's routes are for: the networks, or with none all, which then say why not."""
+    names = {entry.scenario for entry in file.scenarios} if file.routes else set()
+    return {name for name in names if is_network(folder / name)} or names
+
+
+def _cells(
+    file: ExperimentFile, scenario_folder: Path | None, declared: DeclaredOptions, routed: Collection[str]
+) -> Iterator[Cell]:
     for entry, name in zip(file.scenarios, _scenario_names(file.scenarios), strict=True):
+        routes = entry.routes or (file.routes if entry.scenario in routed else [])
         for scenario in _labels(name, file.sweep | entry.sweep):
             shared = layered(file.settings, entry.settings, scenario.point)
             scale = (f"--{SCALE}", shared.pop(SCALE)) if SCALE in scenario.point else ()
@@ -109,6 +119,7 @@ def _cells(file: ExperimentFile, scenario_folder: Path | None, declared: Declare
                 settings = layered(declared.meant_for(rival.controller, shared), rival.settings, controller.point)
                 order = Order(
                     scenario=_located(entry.scenario, scenario_folder),
+                    routes=tuple(_located(route.strip(), scenario_folder) for route in routes),
                     controller=rival.controller,
                     seed=file.seeds[0],
                     end_s=entry.end_s or file.end_s,
@@ -161,11 +172,14 @@ def _located(scenario: str, folder: Path | None) -> str:
 
 
 def _scenario_names(entries: Sequence[ScenarioEntry]) -> list[str]:
-    """A file goes by its stem, unless another file has that stem too."""
+    """A file goes by its stem, unless another file has that stem too. A network's own routes add theirs."""
     stems = {entry.scenario: Path(entry.scenario).stem for entry in entries}
     uses = Counter(stems.values())
     names = {scenario: stem if uses[stem] == 1 else scenario for scenario, stem in stems.items()}
-    return [entry.label or names[entry.scenario] for entry in entries]
+    return [
+        entry.label or " ".join([names[entry.scenario], *(Path(route).stem for route in entry.routes)])
+        for entry in entries
+    ]
 
 
 def controller_name(entry: ControllerEntry) -> str:

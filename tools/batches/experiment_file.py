@@ -46,6 +46,7 @@ def _short_for(key: str) -> BeforeValidator:
 
 Name = Annotated[str, Field(min_length=1, pattern=r"^[^\x00-\x1f]*$")]
 Time = Annotated[float, Field(gt=0), BeforeValidator(_seconds)]
+Files = Annotated[list[Name], BeforeValidator(lambda given: given.split(",") if isinstance(given, str) else given)]
 Seed = Annotated[int, Field(ge=0, lt=2**31)]
 Sweep = dict[str, Annotated[list[Any], Field(min_length=1)]]
 if TYPE_CHECKING:  # a type checker cannot follow a Literal that is made from a table
@@ -58,6 +59,7 @@ class ScenarioEntry(Table):
     """One item of `scenarios`."""
 
     scenario: Name
+    routes: Files = []
     label: Name | None = None
     end_s: Time | None = None
     model: Name | None = None
@@ -96,6 +98,7 @@ class ExperimentFile(Table):
     scenarios: list[Annotated[ScenarioEntry, _short_for("scenario")]] = Field(min_length=1)
     controllers: list[Annotated[ControllerEntry, _short_for("controller")]] = Field(min_length=1)
     seeds: Annotated[list[Seed], Field(min_length=1), BeforeValidator(_seeds)]
+    routes: Files = []
     baseline: Name | None = None
     metric: RankingMetric | None = None
     end_s: Time | None = None

@@ -18,6 +18,7 @@ class Order:
     """Relative paths start from the experiment's home, which is where the process works."""
 
     scenario: str
+    routes: tuple[str, ...] = ()
     controller: str
     seed: int
     end_s: float | None
@@ -34,6 +35,7 @@ class Order:
 
         return Job(
             scenario=self.scenario,
+            routes=tuple(self.routes),
             controller=self.controller,
             seed=self.seed,
             end_s=self.end_s,

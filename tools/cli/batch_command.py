@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from noir_sumo.networks.reading.times import parse_time
-from noir_sumo.tools.cli.flags import End, NeededOut, Set, pairs
+from noir_sumo.tools.cli.flags import End, NeededOut, Routes, Set, pairs
 
 app = typer.Typer()
 
@@ -28,6 +28,7 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on t
 def batch_command(
     words: Words,
     out: NeededOut,
+    routes: Routes = None,
     controllers: Controllers = None,
     seeds: Seeds = None,
     baseline: Baseline = None,
@@ -48,6 +49,7 @@ def batch_command(
         result = batch(
             *scenarios,
             out=out,
+            routes=routes,
             controllers=None if controllers is None else [name.strip() for name in controllers.split(",")],
             seeds=seeds,
             baseline=baseline,

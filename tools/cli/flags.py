@@ -12,9 +12,12 @@ Scenario = Annotated[
     str,
     typer.Argument(
         metavar="SCENARIO",
-        help="A .sumocfg, a NOIR file, a road list (.csv), a scenario .toml, "
+        help="A .sumocfg, a .net.xml with --routes, a NOIR file, a road list (.csv), a scenario .toml, "
         "or one of noir53, noir53-surge, freeway and grid:RxC.",
     ),
+]
+Routes = Annotated[
+    list[str] | None, typer.Option("--routes", metavar="FILE", help="The routes for a .net.xml. Repeatable.")
 ]
 SumoOptions = Annotated[list[str] | None, typer.Argument(metavar="[-- SUMO OPTIONS]", help="Passed on to SUMO.")]
 ControllerName = Annotated[

@@ -9,6 +9,7 @@ from noir_sumo.tools.cli import terminal
 from noir_sumo.tools.cli.flags import (
     Force,
     NeededOut,
+    Routes,
     Scenario,
     Seed,
     Set,
@@ -30,12 +31,13 @@ def build_command(scenario: Scenario, out: NeededOut, seed: Seed = 1, force: For
 def inspect_command(
     scenario: Scenario,
     as_json: Annotated[bool, typer.Option("--json", help="Print everything, as JSON.")] = False,
+    routes: Routes = None,
     settings: Set = None,
 ) -> None:
     """Show the roads, signals, phases and meters that noir-sumo finds."""
     from noir_sumo.tools.api.inspect import describe, inspect
 
-    found = describe(inspect(scenario, settings=pairs(settings)))
+    found = describe(inspect(scenario, routes=routes, settings=pairs(settings)))
     if as_json:
         print(json.dumps(found, indent=2, ensure_ascii=False))
     else:

@@ -16,6 +16,7 @@ from noir_sumo.tools.cli.flags import (
     Model,
     Out,
     Record,
+    Routes,
     Scenario,
     Screenshot,
     Seed,
@@ -46,6 +47,7 @@ def run_command(
     context: typer.Context,
     scenario: Scenario,
     sumo_options: SumoOptions = None,
+    routes: Routes = None,
     controller: ControllerName = None,
     seed: Seed = 1,
     end: End = None,
@@ -68,6 +70,7 @@ def run_command(
         result = call(
             scenario,
             out=folder,
+            routes=routes,
             controller=controller,
             seed=seed,
             end_s=None if end is None else parse_time(end),

@@ -36,6 +36,7 @@ def portable_order(order: Order, home: Path, inputs: Collection[Path]) -> Order:
     return replace(
         order,
         scenario=moved(order.scenario),
+        routes=tuple(map(moved, order.routes)),
         controller=moved(code) + colon + name,
         model=order.model and moved(order.model),
         sumo_options=tuple(moved(key) + equals + moved(value) for key, equals, value in options),

@@ -114,3 +114,16 @@ def test_pictures_need_the_gui_and_the_right_kind_of_file(tmp_path, noir_sumo):
     (film := tmp_path / "film.mp4").write_text("kept")
     status, _, errors = noir_sumo("run", "grid:1x1", "--record", film, "--out", tmp_path / "run")
     assert status == 2 and "Add --gui" in errors and "a .gif file" in errors and "--force" in errors
+
+
+def test_the_scenarios_snapshots_and_logs_go_to_the_run_folder_with_libsumo_as_traci(display, tmp_path):
+    net = nets.one_way_crossing(tmp_path / "city")
+    net.with_name("view.xml").write_text('<viewsettings><snapshot file="shot.png" time="5"/></viewsettings>')
+    options = {"gui_settings_file": "view.xml", "log": "all.log", "error_log": "errors.log"}
+    config = nets.scenario(net, nets.flows("NC CS"), end=20, **options)
+    before = nets.contents(net.parent)
+    words = ("run", config, "--controller", "fixed", "--gui")
+    with started(*words, out=tmp_path / "run", sumo_options=HURRIED, LIBSUMO_AS_TRACI="1") as command:
+        assert command.end()[0] == 0
+    assert nets.contents(net.parent) == before
+    assert {"shot.png", "all.log", "errors.log"} <= {path.name for path in (tmp_path / "run/sumo").iterdir()}

@@ -22,6 +22,7 @@ NO_FIGURES = {
     "status",
     "reason",
     "scenario",
+    "routes",
     "controller",
     "seed",
     "backend",

@@ -110,14 +110,14 @@ def test_values_that_sumo_reads_are_accepted(config):
 
 def test_each_state_file_of_a_list_is_kept(config, monkeypatch):
     save(config, CONFIG.replace("<end ", '<save-state.files value="states/a.xml, states/b.xml"/><end '))
-    assert read_config(config).outputs == {"save-state.files": "a.xml,b.xml"}
+    assert read_config(config).outputs == {"save-state.files": "states/a.xml,states/b.xml"}
     monkeypatch.chdir(config.parent)
     given = read_config(config, ["--save-state.files", "c.xml,d.xml"]).outputs["save-state.files"]
     assert given.split(",") == [str(config.with_name(name)) for name in ("c.xml", "d.xml")]
 
 
-def test_a_former_name_of_an_option_is_left_to_sumo(config):
-    assert read_config(config, ["--device.routing.period", "9"]).options["device.routing.period"] == "9"
+def test_a_former_name_of_an_option_is_taken(config):
+    assert read_config(config, ["--device.routing.period", "9"]).options["device.rerouting.period"] == "9"
 
 
 @pytest.mark.parametrize(
