@@ -34,6 +34,20 @@ def demand_warnings(config: SumoConfig) -> Iterator[str]:
         )
 
 
+def driven_signal_warnings(network: Network, entry: Entry) -> Iterator[str]:
+    """Where driving the signals departs from their programs; or, where SUMO runs them, which meters cannot work."""
+    if entry.sumo_programs is not None:
+        if idle := [meter.id for meter in network.meters if meter.signal >= 0]:
+            yield f"Nothing is metered at {named(idle)}: the light belongs to a junction's signal, which SUMO runs."
+        return
+    by_remark = defaultdict(list)
+    for signal in network.signals:
+        for remark in signal.remarks:
+            by_remark[remark].append(signal.id)
+    for remark, signals in by_remark.items():
+        yield f"At the signal{'s' * (len(signals) > 1)} {named(signals)}, {remark}."
+
+
 def named(names: Sequence[str]) -> str:
     """The names in quotes, for a sentence. Of a city's many, only the first few are given."""
     words = [f"'{name}'" for name in names[:_MOST_NAMES]]

@@ -168,6 +168,8 @@ class ActionCheck:
                 return f"releases must hold one number for each of the {len(meters)} meters."
             for index in np.flatnonzero(~(releases >= 0)):
                 return f"meter '{meters[index].id}' cannot release {releases[index]} vehicles."
+        if action.held is not None and _numbers(action.held, len(self._network.links), "b") is None:
+            return f"held must hold True or False for each of the {len(self._network.links)} links."
         return None
 
 

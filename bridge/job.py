@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, TypeVar
 
-from noir_sumo.bridge.cautions import demand_warnings, left_signal_warnings
+from noir_sumo.bridge.cautions import demand_warnings, driven_signal_warnings, left_signal_warnings
 from noir_sumo.bridge.clock import latest_end_s, whole_steps
 from noir_sumo.bridge.controllers import Choice, choose_controller
 from noir_sumo.bridge.forecasting.learned import Learned, load_calibration
@@ -84,6 +84,12 @@ class Prepared:
         """Whether the controller plans with one of the models, which then has its name."""
         return self.choice.is_bundled and self.choice.name in MODELS
 
+    @property
+    def keeps_own_meters(self) -> bool:
+        """Whether nothing sets the meters, so that those for which the scenario has a program run it."""
+        decides_nothing = self.choice.is_bundled and self.choice.entry.module is None
+        return decides_nothing and self.settings.u0 is None and self.settings.meters != "off"
+
     def earlier_counts(self, model: str) -> Any:
         """What the calibration holds for this model, or None."""
         return self.calibration and self.calibration.counts_for(model, self.network, self.settings)
@@ -120,6 +126,7 @@ def _run_warnings(prepared: Prepared) -> Iterator[str]:
     yield from left_signal_warnings(prepared.network, prepared.choice.entry)
     yield from demand_warnings(prepared.config)
     yield from option_warnings(prepared.config)
+    yield from driven_signal_warnings(prepared.network, prepared.choice.entry)
 
 
 def _checked(job: Job, scratch: Path, other_problems: list[str] | None) -> Prepared:

@@ -93,6 +93,7 @@ class Run:
                 self._decisions_s.append(decision_s)
                 if self._checks_actions:
                     self._check.check(action, self.loop.observation.time_s)
+                    self._warn_of_what_is_ignored(action)
             self.loop.step(action)
         except BaseException as error:
             self._fail(error)
@@ -145,6 +146,16 @@ class Run:
             self._controller = Guarded(prepared.choice, prepared.network, prepared.settings, *earlier)
             self._waiting_since = perf_counter()
         return self._controller
+
+    def _warn_of_what_is_ignored(self, action: Action) -> None:
+        assert self._live is not None  # it is stepped only once it has started
+        prepared = self.prepared
+        holds_links = action.held is not None and bool(np.any(action.held))
+        if prepared.backend != "model" and prepared.choice.entry.sumo_programs is not None:
+            if holds_links or action.phases is not None:
+                self._live.warn(f"Under {prepared.choice.name} SUMO runs the signals, so requests for them do nothing.")
+        elif holds_links and (prepared.backend == "model" or prepared.settings.order == "cyclic"):
+            self._live.warn("No link is held back: cyclic order and the model back end show whole phases.")
 
     def _note_time(self, truth: Truth) -> None:
         self._time_s = truth.time_s

@@ -61,4 +61,12 @@ def _stage(prepared: Prepared, run_folder: Path) -> Staged:
 
         extra |= gui_options(prepared.config, prepared.network, folder)
     programs = prepared.choice.entry.sumo_programs
-    return stage(prepared.config, prepared.network, folder, seed=prepared.job.seed, programs=programs, extra=extra)
+    return stage(
+        prepared.config,
+        prepared.network,
+        folder,
+        seed=prepared.job.seed,
+        programs=programs,
+        drives_meters=not prepared.keeps_own_meters,
+        extra=extra,
+    )

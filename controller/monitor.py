@@ -8,6 +8,7 @@ import numpy as np
 from noir_sumo.controller.numerics.arrays import Floats, floats
 from noir_sumo.controller.settings import Settings
 from noir_sumo.networks.network import Network, Signal
+from noir_sumo.networks.walks import shortest_paths
 
 SLACK_PER_METER = 1.0
 """Vehicles. They pass whole, so in any one step each meter may be one ahead of its rate or one behind."""
@@ -97,12 +98,8 @@ class Monitor:
 
 
 def _phases_between(signal: Signal, source: int, target: int) -> int:
-    reached = set(signal.phases[source].following)
-    for skipped in range(len(signal.phases)):
-        if target in reached:
-            return skipped
-        reached = {onward for phase in reached for onward in signal.phases[phase].following}
-    return len(signal.phases)
+    paths = shortest_paths(signal.phases[source].following, lambda phase: signal.phases[phase].following)
+    return len(paths[target]) - 1 if target in paths else len(signal.phases)
 
 
 @dataclass

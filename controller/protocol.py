@@ -1,7 +1,7 @@
 """What a controller sees, and what it may ask for."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -63,6 +63,8 @@ class Observation:
     """(meters,) Vehicles before each meter, those that wait to enter the network included."""
     elements: Elements
     """Finer counts, for the refined model."""
+    programs: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    """(signals,) Which of its time-of-day programs each runs, as `Signal.under` takes it."""
 
     @property
     def passed(self) -> Floats:
@@ -73,7 +75,7 @@ class Observation:
 def blank_observation(time_s: float, density: Floats, **readings: Any) -> Observation:
     """An observation from a plant with few sensors. The readings that it does not give are empty."""
     nothing = np.zeros(0)
-    blank: dict[str, Any] = {field.name: nothing for field in fields(Observation)}
+    blank: dict[str, Any] = {item.name: nothing for item in fields(Observation)}
     blank |= {"time_s": time_s, "density": density, "elements": Elements(*[nothing] * 5)}
     return Observation(**blank | readings)
 
@@ -86,6 +88,8 @@ class Action:
     """(signals,) The index of the phase wanted at each signal."""
     releases: Sequence[float] | Floats | None = None
     """(meters,) u: vehicles for each meter to release in a step of Δt. `math.inf` holds one open."""
+    held: Sequence[bool] | Bools | None = None
+    """(links,) True for each link that is to stay red, also while the rest of its phase is green."""
 
 
 class Controller(Protocol):

@@ -3,7 +3,8 @@
 Parts refer to each other by their index in the network's tuples.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -57,6 +58,8 @@ class Lane:
     """Its speed limit."""
     users: str
     """`cars`, `bicycles`, or `transit` for one that only buses, trams or trains may use."""
+    opposite: int = -1
+    """The lane of the other direction that lies on the same ground, or -1."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,6 +86,8 @@ class Link:
     """Index into `Network.signals`, or -1 where no driven signal governs it."""
     position: int
     """Its place in the state of its signal or meter, or -1 where it has no light."""
+    inner_position: int = -1
+    """That of a second light, at a stop line inside the junction, or -1."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,6 +102,17 @@ class Timing:
     """From the end of its green to the start of the next phase, the yellow included."""
     red_amber_s: float
     """The red and amber that come before its green."""
+    intergreens_s: tuple[tuple[int, float], ...] = ()
+    """The positions that must wait longer than `clearance_s` after its green, each with its seconds."""
+    protected_s: float = 0.0
+    """Its shortest `G`, where that has a minimum of its own, as a phase of a NEMA ring does."""
+    yielding_s: float = 0.0
+    """From the end of its `G` to the start of those that it then gives way to, if that is more than its yellow."""
+
+    @property
+    def slowest_s(self) -> float:
+        """The longest that it can hold up a change of phase."""
+        return max(self.clearance_s, self.red_amber_s, *(seconds for _, seconds in self.intergreens_s))
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,6 +127,12 @@ class Phase:
     """The phases that the program can show next, as indices into `Signal.phases`."""
     quiet_state: str = ""
     """The same with its crossings red, if it has green ones and the program shows that state too."""
+    opposed: tuple[int, ...] = ()
+    """The positions that are green but must find gaps in other traffic, and that another phase lets go freely."""
+
+    def serves(self, position: int) -> bool:
+        """Whether someone who waits at this light is sure to get away."""
+        return self.state[position] in "Gg" and position not in self.opposed
 
 
 @dataclass(frozen=True, slots=True)
@@ -121,6 +143,28 @@ class Crossing:
     """SUMO's id for it."""
     positions: tuple[int, ...]
     """Its places in its signal's state: two where each direction has a light of its own."""
+
+
+@dataclass(frozen=True, slots=True)
+class TimedProgram:
+    """One of the programs that a time-of-day plan switches between."""
+
+    name: str
+    """SUMO's id for it."""
+    phases: tuple[Phase, ...]
+    """Numbered as the signal's. One that it lacks is followed by none. Empty if SUMO runs the program."""
+    timings: tuple[Timing, ...]
+    """One for each position."""
+
+
+@dataclass(frozen=True, slots=True)
+class Switch:
+    """A time of day at which a signal takes up another program."""
+
+    time_s: float
+    """On the scenario's clock."""
+    program: int
+    """Index into `Signal.programs`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -139,6 +183,20 @@ class Signal:
     """The links that it governs, as indices into `Network.links`."""
     crossings: tuple[Crossing, ...]
     """The pedestrian crossings that it governs."""
+    programs: tuple[TimedProgram, ...] = ()
+    """Empty unless a time-of-day plan switches it during the run. It begins with the first."""
+    switches: tuple[Switch, ...] = ()
+    """In order of time."""
+    repeats_s: float = 0.0
+    """The switches come again after this long, unless it is 0."""
+    remarks: tuple[str, ...] = ()
+    """Where driving it departs from its own program, in words."""
+
+    def under(self, program: int) -> "Signal":
+        """The signal with the phases and timings of one of its `programs`. Itself, if that is not driven."""
+        if not self.programs or not self.programs[program].phases:
+            return self
+        return replace(self, phases=self.programs[program].phases, timings=self.programs[program].timings)
 
 
 @dataclass(frozen=True, slots=True)
@@ -157,6 +215,10 @@ class Meter:
     """The state that it shows while it lets everyone pass."""
     yellow_s: float
     """The yellow that it needs to stop traffic that is flowing freely."""
+    signal: int = -1
+    """The driven signal whose lights it shares, as an index into `Network.signals`, or -1."""
+    has_own_program: bool = False
+    """Whether the scenario already has a signal there, with a program of its own."""
 
 
 @dataclass(frozen=True)
@@ -186,6 +248,10 @@ class Network:
         """The pairs of roads that a link joins."""
         pairs = {(self.lanes[link.from_lane].road, self.lanes[link.to_lane].road) for link in self.links}
         return tuple(sorted(pair for pair in pairs if max(pair) < len(self.roads)))
+
+    def under(self, programs: Iterable[int]) -> "Network":
+        """The network with each signal under one of its time-of-day programs, as `Observation.programs` gives them."""
+        return replace(self, signals=tuple(map(Signal.under, self.signals, programs)))
 
     def graph(self) -> "nx.DiGraph":
         """Road ids as nodes, and movements as edges."""

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from noir_sumo.bridge.actuation.interlock import Interlock
 from noir_sumo.bridge.actuation.lights import Lights
-from noir_sumo.bridge.actuation.meters import MeterLights
+from noir_sumo.bridge.actuation.meters import Meters
 from noir_sumo.bridge.actuation.requests import Requests
-from noir_sumo.bridge.actuation.safety import SafetyLayer
+from noir_sumo.bridge.actuation.safety import Reds, SafetyLayer
 from noir_sumo.bridge.actuation.shown_phases import ShownPhases
 from noir_sumo.bridge.sensing.readings import Readings, read_only
 from noir_sumo.bridge.sensing.waiting import WaitClocks
 from noir_sumo.bridge.sumo.process import Sumo
-from noir_sumo.controller.meter_counter import MeterCounter
 from noir_sumo.controller.numerics.arrays import Floats
 from noir_sumo.controller.protocol import Action, Observation
 from noir_sumo.controller.settings import Settings
@@ -20,32 +20,35 @@ from noir_sumo.networks.network import Network
 class Cabinet:
     """Every signal and meter of the network. It never sees the truth."""
 
-    def __init__(self, sumo: Sumo, network: Network, settings: Settings, max_wait_s: Floats | None) -> None:
-        """`max_wait_s` holds each signal's longest wait; None leaves the signals to SUMO."""
+    def __init__(
+        self, sumo: Sumo, network: Network, settings: Settings, max_wait_s: Floats | None, *, keeps_own_meters: bool
+    ) -> None:
+        """`max_wait_s` holds each signal's longest wait; None leaves the signals to SUMO.
+
+        With `keeps_own_meters`, SUMO also runs the meters for which the scenario has a program.
+        """
         self._network = network
         self._settings = settings
         self._lights = Lights(sumo, network)
         self._clocks = WaitClocks(network, self._lights.first_position, settings.tick_s)
         self._link_waited_s = read_only(self._clocks.link_waited_s)
         self._crossing_waited_s = read_only(self._clocks.crossing_waited_s)
-        self._meters = [MeterLights(meter, network, settings.tick_s) for meter in network.meters]
-        self._meter_counter = MeterCounter(network)
         self._queues = np.zeros(len(network.meters))
         self._shown = ShownPhases(network, settings.tick_s)
+        self._interlock = Interlock(network)
+        self._shut: Reds = {}
+        self.meters = Meters(network, self._lights, settings.tick_s, keeps_own_programs=keeps_own_meters)
         self.safety = None if max_wait_s is None else self._take_over(sumo, max_wait_s)
         self.requests = Requests(network, settings, (self.safety or self._shown).phases)
-        self.due: Floats = np.zeros(len(network.meters))
-        """(meters,) Vehicles that each was told to release in the last tick; infinite where it stood open."""
 
     def observe(self, time_s: float, readings: Readings) -> Observation:
         """Take in one tick's readings, and give them to the controller with the state of the lights."""
         roads = len(self._network.roads)
         self._time_s = time_s
         self._readings = readings
-        if self.safety is None:
-            self._shown.update([self._lights.read(index) for index in range(len(self._network.signals))])
+        self._read_lights()
         self._clocks.update(self._lights.letters, readings)
-        if self._meters:
+        if self._network.meters:
             self._queues = readings.edge_vehicles[roads:] + readings.backlog[roads:]
         signals = self.safety or self._shown
         return Observation(
@@ -65,33 +68,60 @@ class Cabinet:
             can_change=signals.can_change,
             meter_queues=self._queues.copy(),
             elements=readings.elements,
+            programs=signals.programs,
         )
 
     def apply(self, action: Action | None) -> None:
         """Set the lights for the next tick."""
         self.requests.take(action, self._time_s, self._queues)
+        if self._network.meters:
+            due = self.requests.releases * (self._settings.tick_s / self._settings.step_s)
+            shut = self.meters.step(due, self._readings)
+            if shut != self._shut:
+                self._clocks.set_excused(shut)
+            self._shut = shut
         if self.safety is not None:
-            waits = self._clocks.longer_than(self.safety.alert_s, self.safety.least_alert_s)
-            for index, state in self.safety.step(self.requests.phases, waits, self._clocks.calls()):
-                self._lights.show(index, state)
-        if self._meters:
-            self._apply_releases()
+            self._drive_signals(self.safety)
 
-    def _apply_releases(self) -> None:
-        due = self.requests.releases * (self._settings.tick_s / self._settings.step_s)
-        passed = self._meter_counter.count(self._readings.passed)
-        stays_open = np.isinf(due) & np.isinf(self.due) & [meter.is_open for meter in self._meters]
-        for k in np.flatnonzero(~stays_open).tolist():
-            state = self._meters[k].step(due[k], passed[k], self._readings.near_vehicles)
-            self._lights.show(len(self._network.signals) + k, state)
-        self.due = due
+    def _drive_signals(self, safety: SafetyLayer) -> None:
+        requests = self.requests
+        changes = safety.step(
+            requests.phases,
+            self._clocks.long_waits(),
+            self._clocks.calls(),
+            requests.held,
+            self._shut,
+            self._interlock.blocked(self._readings),
+        )
+        for index, state in changes:
+            driver = safety.drivers[index]
+            if state is None:
+                self._lights.leave_to_sumo(index, self._network.signals[index].programs[driver.program].name)
+                safety.with_sumo[index] = self._lights.read(index)
+            else:
+                self._lights.show(index, state)
+            self._clocks.set_opposed(index, () if state is None else driver.phase.opposed)
+
+    def _read_lights(self) -> None:
+        """Of the signals and meters that SUMO runs."""
+        self.meters.read_lights()
+        if self.safety is None:
+            self._shown.update([self._lights.read(index) for index in range(len(self._network.signals))], self._time_s)
+            return
+        for index in self.safety.with_sumo:
+            self.safety.with_sumo[index] = self._lights.read(index)
 
     def _take_over(self, sumo: Sumo, max_wait_s: Floats) -> SafetyLayer:
         """Only a scenario that starts from a saved state has vehicles that have seen the lights."""
         signals = self._network.signals
-        settings = self._settings
         is_seen = sumo.api.vehicle.getIDCount() + sumo.api.person.getIDCount() > 0
-        shown = [sumo.api.trafficlight.getRedYellowGreenState(s.sumo_id) if is_seen else None for s in signals]
-        return SafetyLayer(
-            signals, shown, tick_s=settings.tick_s, cyclic=settings.order == "cyclic", max_wait_s=max_wait_s
+        safety = SafetyLayer(
+            signals,
+            [self._lights.read(index) if is_seen else None for index in range(len(signals))],
+            tick_s=self._settings.tick_s,
+            cyclic=self._settings.order == "cyclic",
+            max_wait_s=max_wait_s,
+            begin_s=sumo.api.simulation.getTime(),
         )
+        self._clocks.alert_after(safety.alert_s)
+        return safety

@@ -1,55 +1,112 @@
-"""Turns a release rate into the lights of a meter, and corrects them by the vehicles that really pass."""
+"""Turns release rates into lights, and corrects them by the vehicles that really pass."""
 
-from math import ceil, isinf
+from collections import defaultdict
+from math import inf, isinf
 
+import numpy as np
+
+from noir_sumo.bridge.actuation.lights import Lights
+from noir_sumo.bridge.sensing.readings import Readings
+from noir_sumo.controller.meter_counter import MeterCounter
 from noir_sumo.controller.numerics.arrays import Floats
 from noir_sumo.networks.network import Meter, Network
+from noir_sumo.networks.signals.transitions import whole_ticks
 
 MOST_OWED_PER_LANE = 10.0
 """Releases that carry over while a queue cannot move: one step's worth at the meter's capacity."""
+_MOST_OWED_WHEN_EMPTY = 1.5
+"""For each lane. An empty meter saves up no more than lets the next vehicle pass."""
+
+
+class Meters:
+    """Every meter of the network."""
+
+    def __init__(self, network: Network, lights: Lights, tick_s: float, *, keeps_own_programs: bool) -> None:
+        """With `keeps_own_programs`, SUMO runs the meters for which the scenario has a program."""
+        self._meters = network.meters
+        self._lights = lights
+        self._counter = MeterCounter(network)
+        self._own_lights: dict[int, MeterLights] = {}
+        self._at_junctions: dict[int, JunctionMeter] = {}
+        self._with_sumo: set[int] = set()
+        for k, meter in enumerate(network.meters):
+            if meter.signal >= 0:
+                self._at_junctions[k] = JunctionMeter(meter, network)
+            elif keeps_own_programs and meter.has_own_program:
+                self._with_sumo.add(lights.index_of[meter.sumo_id])
+            else:
+                self._own_lights[k] = MeterLights(meter, network, tick_s)
+        self._states = {meter.sumo_id: list(meter.open_state) for meter in network.meters}
+        self.due: Floats = np.zeros(len(network.meters))
+        """(meters,) Vehicles that each was told to release in the last tick; infinite where it stood open."""
+
+    def read_lights(self) -> None:
+        """Note what SUMO shows at the meters that it runs."""
+        for index in self._with_sumo:
+            self._lights.read(index)
+
+    def step(self, due: Floats, readings: Readings) -> dict[int, set[int]]:
+        """Set the lights for a tick in which `due` more vehicles fall due.
+
+        Returns the positions that the driven signals must keep red, for the meters that share their lights.
+        """
+        passed = self._counter.count(readings.passed).tolist()
+        stays_open = (np.isinf(due) & np.isinf(self.due)).tolist()
+        self.due = due
+        changed = {}
+        for k, meter in self._own_lights.items():
+            if not (stays_open[k] and meter.is_open):
+                sumo_id = self._meters[k].sumo_id
+                changed[sumo_id] = state = self._states[sumo_id]
+                meter.step(state, due[k], passed[k], readings.near_vehicles)
+        for sumo_id, state in changed.items():
+            self._lights.show(self._lights.index_of[sumo_id], "".join(state))
+        shut: dict[int, set[int]] = defaultdict(set)
+        for k, gate in self._at_junctions.items():
+            if gate.is_shut(due[k], passed[k], readings.near_vehicles):
+                shut[self._meters[k].signal] |= gate.positions
+        return shut
 
 
 class MeterLights:
-    """Each lane gets green for one vehicle at a time, and keeps it for as long as more are owed."""
+    """A meter with lights of its own. A lane gets green for one vehicle at a time, or for as long as more are owed."""
 
     def __init__(self, meter: Meter, network: Network, tick_s: float) -> None:
         self._open_state = meter.open_state
-        self._yellow_ticks = ceil(meter.yellow_s / tick_s - 1e-9)
-        self._green_ticks = ceil(1 / tick_s - 1e-9)
+        self._yellow_ticks = whole_ticks(meter.yellow_s, tick_s)
+        self._green_ticks = whole_ticks(1, tick_s)
         lane_at = {network.links[link].position: network.links[link].from_lane for link in meter.links}
         lanes = sorted({network.links[link].from_lane for link in meter.links})
-        self._lanes = lanes if len(lane_at) == len(meter.links) else lanes[:1]  # lanes that share a light go together
-        self._sensed = [[lane] for lane in lanes] if len(self._lanes) == len(lanes) else [lanes]
-        self._light_at = [
-            self._lanes.index(lane_at[at]) if lane_at.get(at) in self._lanes else 0
-            for at in range(len(meter.open_state))
-        ]
-        self._colours = ["G"] * len(self._lanes)
-        self._ages = [0] * len(self._lanes)
+        is_shared = len(lane_at) < len(meter.links)  # lanes that share a light go together
+        self._sensed = [lanes] if is_shared else [[lane] for lane in lanes]
+        self._light_at = {position: 0 if is_shared else lanes.index(lane) for position, lane in lane_at.items()}
+        self._colours = ["G"] * len(self._sensed)
+        self._ages = [0] * len(self._sensed)
         self._owed = 0.0
 
     @property
     def is_open(self) -> bool:
+        """Whether every lane shows green."""
         return self._ages[0] > 0 and all(colour == "G" for colour in self._colours)
 
-    def step(self, due: float, passed: float, near: Floats) -> str:
-        """The state for the next tick, in which `due` more vehicles fall due. `passed` did so in the last."""
+    def step(self, state: list[str], due: float, passed: float, near: Floats) -> None:
+        """Write its letters for the next tick into its signal's state. `passed` vehicles did so in the last."""
         occupied = [any(near[lane] for lane in lanes) for lanes in self._sensed]
-        most = len(occupied) * (MOST_OWED_PER_LANE if any(occupied) else 1.5)
-        self._owed = 0.0 if isinf(due) else min(self._owed + due - passed, most)
-        spare = float("inf") if isinf(due) else self._owed
-        # A green that has not been used yet comes first, then the longest red.
-        for light in sorted(
-            range(len(occupied)), key=lambda i: (self._colours[i] != "G" or passed > 0, -self._ages[i])
-        ):
+        self._owed = _owed(self._owed + due - passed, len(occupied), any(occupied))
+        spare = inf if isinf(due) else self._owed
+
+        def turn(light: int) -> tuple[bool, int]:
+            """A green that has not been used yet comes first, then the longest red."""
+            return self._colours[light] != "G" or passed > 0, -self._ages[light]
+
+        for light in sorted(range(len(occupied)), key=turn):
             colour = self._next_colour(light, spare >= 1)
             spare -= colour == "G" and occupied[light]
             self._ages[light] = self._ages[light] + 1 if colour == self._colours[light] else 1
             self._colours[light] = colour
-        colours = (self._colours[light] for light in self._light_at)
-        return "".join(
-            green if colour == "G" else colour for green, colour in zip(self._open_state, colours, strict=True)
-        )
+        for position, light in self._light_at.items():
+            colour = self._colours[light]
+            state[position] = self._open_state[position] if colour == "G" else colour
 
     def _next_colour(self, light: int, may_go: bool) -> str:
         colour = self._colours[light]
@@ -59,3 +116,24 @@ class MeterLights:
         if colour == "y":
             return "y" if age < self._yellow_ticks else "r"
         return "G" if may_go else "r"
+
+
+class JunctionMeter:
+    """A meter that is one approach of a junction's signal. Its greens keep their minimum, so it releases platoons."""
+
+    def __init__(self, meter: Meter, network: Network) -> None:
+        self.positions = {network.links[link].position for link in meter.links}
+        self._lanes = meter.storage.lanes
+        self._owed = 0.0
+
+    def is_shut(self, due: float, passed: float, near: Floats) -> bool:
+        """Whether its lights must be red in the next tick."""
+        self._owed = _owed(self._owed + due - passed, len(self._lanes), any(near[lane] for lane in self._lanes))
+        return not isinf(due) and self._owed < 1
+
+
+def _owed(balance: float, lanes: int, is_occupied: bool) -> float:
+    """What carries over to the next tick. An open meter owes nothing."""
+    return (
+        0.0 if isinf(balance) else min(balance, lanes * (MOST_OWED_PER_LANE if is_occupied else _MOST_OWED_WHEN_EMPTY))
+    )

@@ -1,94 +1,138 @@
 """The ways between a signal's phases, and whether one serves all who wait in time."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from noir_sumo.networks.network import Signal
 from noir_sumo.networks.signals.phases import GREEN
 from noir_sumo.networks.signals.transitions import between
+from noir_sumo.networks.walks import shortest_paths
+
+Deadlines = Mapping[int, float]
+"""For each position at which someone waits, the last tick at which its green may begin."""
 
 
-class Routes:
-    """How one signal may move between its phases, and how long that takes."""
+class Goal(NamedTuple):
+    """A phase, and the state to show for it: its own, or that with some lights red."""
+
+    phase: int
+    state: str
+
+
+class Situation(NamedTuple):
+    """Where a signal stands once its present change is over. Times are ticks since the run began."""
+
+    goal: Goal
+    shows_at: int
+    free_at: int
+    """From when it may change again."""
+    barred_until: Mapping[int, int]
+    """The first tick at which each of some lights may turn green, because of a green that has ended."""
+
+
+class Move(NamedTuple):
+    """A change that could be made."""
+
+    starts_at: int
+    states: tuple[str, ...]
+    """For each tick from then until the goal shows."""
+    after: Situation
+
+
+class PhaseOrder:
+    """How one signal may move between the phases of one program, and how long that takes."""
 
     def __init__(self, signal: Signal, tick_s: float, cyclic: bool) -> None:
         self.signal = signal
         self.tick_s = tick_s
         self.cyclic = cyclic
-        timings = signal.timings
-        slowest_s = max(max(t.clearance_s, t.red_amber_s) for t in timings) + max(t.green_s for t in timings)
-        self.longest_ticks = (len(signal.phases) + 1) * (slowest_s / tick_s + 2)
-        self._kept: list[int] = []
-        self._paths: dict[int, dict[int, list[int]]] = {}
+        self.offered = [number for number, phase in enumerate(signal.phases) if phase.following]
+        """The phases that the program has."""
+        slowest_s = max(t.slowest_s for t in signal.timings) + max(
+            max(t.green_s, t.protected_s) for t in signal.timings
+        )
+        self.longest_ticks = (len(self.offered) + 1) * (slowest_s / tick_s + 2)
+        """Every light can be served within this many ticks."""
+        self._paths: dict[int, dict[int, tuple[int, ...]]] = {}
 
-    def first_move(self, current: int, goal: int) -> int:
-        return self._path(current, goal)[0] if goal != current else current
+    def whole(self, phase: int) -> Goal:
+        """The phase with all its greens."""
+        return Goal(phase, self.signal.phases[phase].state)
 
-    def in_time(self, current: int, asked: int, ticks_left: Mapping[int, float]) -> int:
-        """The move asked for, if all who wait can still be served in time after it. Otherwise one that serves them.
+    def nearest(self, state: str) -> int:
+        """The phase of the program that is most like this state."""
 
-        The last plan that was in time is kept, since a fresh one can be worse once someone has come or gone.
+        def likeness(phase: int) -> tuple[int, int]:
+            pairs = list(zip(state, self.signal.phases[phase].state, strict=True))
+            return sum(a in GREEN + "u" and b in GREEN for a, b in pairs), sum(a == b for a, b in pairs)
+
+        return max(self.offered, key=likeness)
+
+    def first_move(self, current: int, wanted: int) -> int:
+        """The next phase on the way to the one wanted. For one that the program lacks, another stands in."""
+        phases = self.signal.phases
+        if not phases[wanted].following:
+            wanted = phases[current].following[0] if self.cyclic else self.nearest(phases[wanted].state)
+        return (*self._path(current, wanted), current)[0]
+
+    def move(self, situation: Situation, goal: Goal, now: int) -> Move:
+        """The change to the goal. It starts now, unless a light that it turns green must still wait."""
+        change = between(situation.goal.state, goal.state, self.signal.timings, self.tick_s)
+        shows_at = now + len(change.states)
+        barred_until = situation.barred_until
+        if barred_until:
+            shows_at = max([shows_at, *(barred_until.get(position, 0) for position in change.started)])
+        if barred_until or change.barred:
+            barred_until = {position: tick for position, tick in barred_until.items() if tick > shows_at}
+            for position, ticks in change.barred:
+                barred_until[position] = max(barred_until.get(position, 0), shows_at + ticks)
+        after = Situation(goal, shows_at, shows_at + change.hold, barred_until)
+        return Move(shows_at - len(change.states), change.states, after)
+
+    def plan(self, situation: Situation, goal: Goal, now: int, deadlines: Deadlines) -> list[int] | None:
+        """The phases that serve all who wait, beginning with this goal. None if someone is then served too late.
+
+        To keep the present goal is to hold it for a tick.
         """
-        plan = self.plan(current, asked, ticks_left)
-        if plan is None:
-            urgent = self.most_urgent(current, ticks_left)
-            kept = self._kept[1:] if self._kept[:1] == [current] and self._unserved(ticks_left, current) else []
-            plan = self.plan(current, urgent, ticks_left) or kept or [urgent]
-        self._kept = plan
-        return plan[0]
-
-    def plan(self, current: int, target: int, ticks_left: Mapping[int, float]) -> list[int] | None:
-        """The phases that serve all who wait, from a move to `target` or a tick's hold on. None if that is too late."""
-        waiting = self._unserved(ticks_left, current)
-        elapsed = 0
-        plan = []
+        waiting = self.unserved(deadlines, situation.goal)
+        phases = []
         while waiting:
-            if target == current:
-                shows = elapsed
-                elapsed = elapsed + 1
+            if goal == situation.goal:
+                situation = situation._replace(shows_at=now, free_at=now + 1)
             else:
-                changes = [
-                    between(source, state, self.signal.timings, self.tick_s)
-                    for source in self._states(current)
-                    for state in self._states(target)
-                ]
-                shows = elapsed + max(len(change.states) for change in changes)
-                elapsed += max(change.ticks for change in changes)
-            if shows > min(waiting.values()):
+                situation = self.move(situation, goal, now).after
+            if situation.shows_at > min(waiting.values()):
                 return None
-            plan.append(target)
-            current = target
-            waiting = self._unserved(waiting, target)
-            target = self.most_urgent(current, waiting)
-        return plan or [target]
+            phases.append(goal.phase)
+            waiting = self.unserved(waiting, goal)
+            now = situation.free_at
+            goal = self.whole(self.most_urgent(goal, waiting))
+        return phases
 
-    def most_urgent(self, current: int, ticks_left: Mapping[int, float]) -> int:
-        """The first move towards a green for whoever has the least time left."""
-        waiting = self._unserved(ticks_left, current)
+    def most_urgent(self, shown: Goal, deadlines: Deadlines) -> int:
+        """The next phase on the way to serving whoever has the least time left."""
+        waiting = self.unserved(deadlines, shown)
         if not waiting:
-            return current
-        first = min(waiting, key=lambda at: (waiting[at], at))
-        serving = [index for index, phase in enumerate(self.signal.phases) if phase.state[first] in GREEN]
-        goal = min(serving, key=lambda i: (len(self._path(current, i)), len(self._unserved(waiting, i))))
-        return self.first_move(current, goal)
+            return shown.phase
+        first = min(waiting, key=lambda position: (waiting[position], position))
 
-    def _states(self, phase: int) -> list[str]:
-        own = self.signal.phases[phase]
-        return [own.state] if self.cyclic or not own.quiet_state else [own.state, own.quiet_state]
+        def badness(phase: int) -> tuple[int, int]:
+            return len(self._path(shown.phase, phase)), len(self.unserved(waiting, self.whole(phase)))
 
-    def _unserved(self, ticks_left: Mapping[int, float], phase: int) -> dict[int, float]:
-        return {at: left for at, left in ticks_left.items() if self.signal.phases[phase].state[at] not in GREEN}
+        serving = [phase for phase in self.offered if self.signal.phases[phase].serves(first)]
+        return self.first_move(shown.phase, min(serving, key=badness))
 
-    def _path(self, current: int, goal: int) -> list[int]:
+    def unserved(self, deadlines: Deadlines, goal: Goal) -> dict[int, float]:
+        """Those who go on waiting while the goal shows."""
+        opposed = self.signal.phases[goal.phase].opposed
+        return {at: tick for at, tick in deadlines.items() if goal.state[at] not in GREEN or at in opposed}
+
+    def _path(self, current: int, goal: int) -> tuple[int, ...]:
         """The phases after `current`, up to `goal`: the fewest that the order allows."""
+        if goal == current:
+            return ()
         if not self.cyclic:
-            return [goal]
+            return (goal,)
         if current not in self._paths:
-            paths: dict[int, list[int]] = {current: []}
-            frontier = [current]
-            for phase in frontier:
-                for onward in self.signal.phases[phase].following:
-                    if onward not in paths:
-                        paths[onward] = [*paths[phase], onward]
-                        frontier.append(onward)
-            self._paths[current] = paths
-        return self._paths[current][goal]
+            self._paths[current] = shortest_paths([current], lambda phase: self.signal.phases[phase].following)
+        return self._paths[current][goal][1:]

@@ -58,7 +58,8 @@ def sumo_plant(prepared: Prepared, sumo: Sumo, departures: Departures, *, has_se
 
     max_wait_s = longest_waits_s(prepared) if prepared.choice.entry.sumo_programs is None else None
     sensors = SENSORS[settings.sensors](network, settings, prepared.job.seed)
-    return SumoPlant(network, clock, Tracker(vehicles, network), sensors, Cabinet(sumo, network, settings, max_wait_s))
+    cabinet = Cabinet(sumo, network, settings, max_wait_s, keeps_own_meters=prepared.keeps_own_meters)
+    return SumoPlant(network, clock, Tracker(vehicles, network), sensors, cabinet)
 
 
 def longest_waits_s(prepared: Prepared) -> Floats:

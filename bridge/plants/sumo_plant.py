@@ -53,7 +53,7 @@ class SumoPlant:
         roads = self._roads
         if len(self._queues):
             passed = self._meter_counter.count(census.passed)
-            due = self._cabinet.due
+            due = self._cabinet.meters.due
             self._commanded = self._commanded + np.where(np.isinf(due), passed, due)
             self._released = self._released + passed
             self._queues = census.edge_vehicles[roads:] + traffic.backlog[roads:]

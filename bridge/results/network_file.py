@@ -2,7 +2,19 @@
 
 from pathlib import Path
 
-from noir_sumo.networks.network import Crossing, Lane, Link, Meter, Network, Phase, Road, Signal, Timing
+from noir_sumo.networks.network import (
+    Crossing,
+    Lane,
+    Link,
+    Meter,
+    Network,
+    Phase,
+    Road,
+    Signal,
+    Switch,
+    TimedProgram,
+    Timing,
+)
 from noir_sumo.networks.reading.stored import StoredFormat
 from noir_sumo.networks.reading.writing import write_whole
 
@@ -36,6 +48,7 @@ NETWORK_FORMAT = StoredFormat(
             "length_m": "length_m",
             "speed_m_per_s": "speed_m_per_s",
             "users": "users",
+            "opposite": "opposite",
         },
         Link: {
             "from_lane": "from_lane",
@@ -48,6 +61,7 @@ NETWORK_FORMAT = StoredFormat(
             "gives_way_to": "gives_way_to",
             "signal": "signal",
             "position": "position",
+            "inner_position": "inner_position",
         },
         Signal: {
             "id": "id",
@@ -56,18 +70,35 @@ NETWORK_FORMAT = StoredFormat(
             "timings": "timings",
             "links": "links",
             "crossings": "crossings",
+            "programs": "programs",
+            "switches": "switches",
+            "repeats_s": "repeats_s",
+            "remarks": "remarks",
         },
         Phase: {
             "state": "state",
             "duration_s": "duration_s",
             "following": "following",
             "quiet_state": "quiet_state",
+            "opposed": "opposed",
         },
         Timing: {
             "green_s": "green_s",
             "yellow_s": "yellow_s",
             "clearance_s": "clearance_s",
             "red_amber_s": "red_amber_s",
+            "intergreens_s": "intergreens_s",
+            "protected_s": "protected_s",
+            "yielding_s": "yielding_s",
+        },
+        TimedProgram: {
+            "name": "name",
+            "phases": "phases",
+            "timings": "timings",
+        },
+        Switch: {
+            "time_s": "time_s",
+            "program": "program",
         },
         Crossing: {
             "edge": "edge",
@@ -80,6 +111,8 @@ NETWORK_FORMAT = StoredFormat(
             "links": "links",
             "open_state": "open_state",
             "yellow_s": "yellow_s",
+            "signal": "signal",
+            "has_own_program": "has_own_program",
         },
     },
 )

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from noir_sumo.bridge.sensing.readings import Readings
-from noir_sumo.controller.numerics.arrays import Floats, Ints, Letters, ints
-from noir_sumo.controller.numerics.compiled import fixed_types, lean_kernel
-from noir_sumo.networks.network import Network
+from noir_sumo.controller.numerics.arrays import Bools, Floats, Ints, Letters, ints
+from noir_sumo.controller.numerics.compiled import fixed_types, inner_kernel, lean_kernel
+from noir_sumo.networks.network import Network, Signal
 from noir_sumo.networks.signals.phases import GREEN
 
 Waits = Mapping[int, Mapping[int, float]]
@@ -16,91 +16,134 @@ Waits = Mapping[int, Mapping[int, float]]
 Calls = Mapping[int, Collection[int]]
 """For some signals, the positions at which a pedestrian waits."""
 
-IS_GREEN = np.zeros(256, np.bool_)
-IS_GREEN[list(GREEN.encode())] = True
+_LANE_CHANGE_S = 10.0
+"""A vehicle that changes lanes in a queue keeps its wait if it stands again within this time."""
+_LETS_GO = np.zeros(256, np.bool_)
+_LETS_GO[list(f"{GREEN}oO".encode())] = True
 
 
-class _Links(NamedTuple):
-    timed: Ints
-    """(clocks,) The link that each clock is for."""
-    light: Ints
+class _Clock(NamedTuple):
+    signal: int
+    position: int
+    place: int
+    """Its link or its crossing."""
+
+
+class _StopLines(NamedTuple):
+    """The vehicles' clocks, for the kernel."""
+
+    link: Ints
     """(clocks,)"""
-    lane: Ints
+    light: Ints
+    """(clocks,) Index into the letters of all signals."""
+    is_inner: Bools
+    """(clocks,) Whether its stop line lies inside the junction."""
+    link_lane: Ints
     """(links,)"""
-    road: Ints
+    link_road: Ints
     """(links,)"""
+    is_opposed: Bools
+    """(lights,) Whether its green, if it shows one, leaves drivers waiting for a gap."""
+    is_excused: Bools
+    """(lights,) Whether it is a meter that is shut, at which waiting has no limit."""
+    moved_wait_s: Floats
+    """(edges,) How long a vehicle had waited that has just left a red light's lane for another."""
+    moved_ago_s: Floats
+    """(edges,) How long ago it did so."""
 
 
 class WaitClocks:
-    """One clock for each link of a signal, and then one for each light of each crossing.
+    """One clock for each stop line of each link of a signal, and then one for each light of each crossing.
 
     Sensors cannot tell which link of a shared lane a standing vehicle wants, so it counts for all of them.
     """
 
     def __init__(self, network: Network, first_position: Ints, tick_s: float) -> None:
         self._tick_s = float(tick_s)
-        signals = list(enumerate(network.signals))
-
-        def is_served(signal: int, position: int) -> bool:
-            return any(phase.state[position] in GREEN for phase in network.signals[signal].phases)
-
-        links = [
-            (s, link) for s, signal in signals for link in signal.links if is_served(s, network.links[link].position)
-        ]
-        crossings = [(s, crossing) for s, signal in signals for crossing in signal.crossings]
-        lights = [
-            (s, at, i) for i, (s, crossing) in enumerate(crossings) for at in crossing.positions if is_served(s, at)
-        ]
-        self.crossing_edges = [crossing.edge for _, crossing in crossings]
-        self._crossings = ints(index for _, _, index in lights)
-        self._signals = ints([s for s, _ in links] + [s for s, _, _ in lights])
-        self._positions = ints([network.links[link].position for _, link in links] + [at for _, at, _ in lights])
-        link_lights, self._crossing_lights = np.split(first_position[self._signals] + self._positions, [len(links)])
-        lanes = ints(link.from_lane for link in network.links)
-        roads = ints(lane.road for lane in network.lanes)[lanes]
-        self._links = _Links(ints(link for _, link in links), link_lights, lanes, roads)
-        self._time_links = fixed_types(_time_links)
+        self._first_position = first_position.tolist()
+        outer, inner, on_foot = _clocks(network)
+        clocks = outer + inner + on_foot
+        self._signals = ints(clock.signal for clock in clocks)
+        self._positions = ints(clock.position for clock in clocks)
+        self._vehicle_clocks = count = len(outer) + len(inner)
+        lights = first_position[self._signals] + self._positions
+        link_lane = ints(link.from_lane for link in network.links)
+        self._lines = _StopLines(
+            link=ints(clock.place for clock in outer + inner),
+            light=lights[:count].copy(),
+            is_inner=np.arange(count) >= len(outer),
+            link_lane=link_lane,
+            link_road=ints(lane.road for lane in network.lanes)[link_lane],
+            is_opposed=np.zeros(first_position[-1], np.bool_),
+            is_excused=np.zeros(first_position[-1], np.bool_),
+            moved_wait_s=np.zeros(len(network.edges)),
+            moved_ago_s=np.full(len(network.edges), np.inf),
+        )
+        self._crossings = ints(clock.place for clock in on_foot)
+        self._crossing_lights = lights[count:]
+        self._time_vehicles = fixed_types(_time_vehicles)
+        self._clocks_s = np.zeros(len(clocks))
         self._longest_s = 0.0
-        self._clocks_s = np.zeros(len(self._signals))
-        self._crossing_clocks_s = self._clocks_s[len(links) :]
+        self._alert_s = np.full(len(network.signals), np.inf)
+        self._least_alert_s = np.inf
         self.link_waited_s = np.zeros(len(network.links))
-        self.crossing_waited_s = np.zeros(len(crossings))
+        self.crossing_waited_s = np.zeros(sum(len(signal.crossings) for signal in network.signals))
+
+    def alert_after(self, seconds: Floats) -> None:
+        """Have `long_waits` report a signal once a wait there is longer than its seconds (signals,)."""
+        self._alert_s = np.maximum(seconds, 0.0)
+        self._least_alert_s = float(self._alert_s.min(initial=np.inf))
+
+    def set_opposed(self, signal: int, positions: Collection[int]) -> None:
+        """From now on, a green at these lights of the signal ends nobody's wait."""
+        own = self._lines.is_opposed[self._first_position[signal] : self._first_position[signal + 1]]
+        own[:] = False
+        if positions:
+            own[list(positions)] = True
+
+    def set_excused(self, positions: Mapping[int, Collection[int]]) -> None:
+        """From now on, waiting counts at every light but these, which are given for some signals."""
+        self._lines.is_excused[:] = False
+        for signal, own in positions.items():
+            self._lines.is_excused[[self._first_position[signal] + position for position in own]] = True
 
     def update(self, lights: Letters, readings: Readings) -> None:
         """Move every clock on by a tick, in which these lights were shown."""
-        self._longest_s = self._time_links(
+        self._longest_s = self._time_vehicles(
             self._clocks_s,
             self.link_waited_s,
-            self._links,
+            self._lines,
             readings.near_vehicles,
             readings.near_halted,
+            readings.elements.halted,
             readings.passed,
             readings.edge_vehicles,
             readings.backlog,
             lights,
             self._tick_s,
         )
-        if self.crossing_edges:
-            pedestrians = readings.pedestrians
-            clocks_s = self._crossing_clocks_s
-            waits = pedestrians[self._crossings] > IS_GREEN.take(lights.take(self._crossing_lights))
+        if len(self._crossings):
+            clocks_s = self._clocks_s[self._vehicle_clocks :]
+            waits = readings.pedestrians[self._crossings] & ~_LETS_GO.take(lights.take(self._crossing_lights))
             clocks_s[:] = (clocks_s + self._tick_s) * waits
             self.crossing_waited_s[:] = 0.0
             np.maximum.at(self.crossing_waited_s, self._crossings, clocks_s)
             self._longest_s = clocks_s.max(initial=self._longest_s)
 
     def calls(self) -> Calls:
+        """Where pedestrians wait."""
         calls: dict[int, list[int]] = {}
-        for clock in len(self._links.timed) + np.flatnonzero(self._crossing_clocks_s) if self.crossing_edges else ():
-            calls.setdefault(int(self._signals[clock]), []).append(int(self._positions[clock]))
+        if len(self._crossings):
+            for clock in self._vehicle_clocks + np.flatnonzero(self._clocks_s[self._vehicle_clocks :]):
+                calls.setdefault(int(self._signals[clock]), []).append(int(self._positions[clock]))
         return calls
 
-    def longer_than(self, alert_s: Floats, least_s: float) -> Waits:
-        """All waits at those signals at which one is longer than the signal's `alert_s`. `least_s` is the least."""
+    def long_waits(self) -> Waits:
+        """All waits at those signals at which one is long enough for an alert."""
         waits: dict[int, dict[int, float]] = {}
-        if self._longest_s > least_s:
-            is_alerted = np.zeros(len(alert_s), np.bool_)
-            is_alerted[self._signals[self._clocks_s > np.maximum(alert_s, 0)[self._signals]]] = True
+        if self._longest_s > self._least_alert_s:
+            is_alerted = np.zeros(len(self._alert_s), np.bool_)
+            is_alerted[self._signals[self._clocks_s > self._alert_s[self._signals]]] = True
             clocks = np.flatnonzero(is_alerted[self._signals] & (self._clocks_s > 0))
             clocks = clocks[np.argsort(self._clocks_s[clocks], kind="stable")]  # the longest at a position is last
             columns = (values[clocks].tolist() for values in (self._signals, self._positions, self._clocks_s))
@@ -109,12 +152,34 @@ class WaitClocks:
         return waits
 
 
+def _clocks(network: Network) -> tuple[list[_Clock], list[_Clock], list[_Clock]]:
+    """Those of the stop lines before junctions, of those inside them, and of the crossings."""
+    outer = []
+    inner = []
+    on_foot = []
+    first_crossing = 0
+    for index, signal in enumerate(network.signals):
+        served = _ever_green(signal)
+        links = [(number, network.links[number]) for number in signal.links]
+        outer += [_Clock(index, link.position, number) for number, link in links if link.position in served]
+        inner += [_Clock(index, link.inner_position, n) for n, link in links if link.inner_position in served]
+        for number, crossing in enumerate(signal.crossings, first_crossing):
+            on_foot += [_Clock(index, position, number) for position in crossing.positions if position in served]
+        first_crossing += len(signal.crossings)
+    return outer, inner, on_foot
+
+
+def _ever_green(signal: Signal) -> set[int]:
+    return {at for phase in signal.phases for at, letter in enumerate(phase.state) if letter in GREEN}
+
+
 @lean_kernel
-def _time_links(
+def _time_vehicles(
     clocks_s: Floats,
     waited_s: Floats,
-    links: _Links,
+    lines: _StopLines,
     near: Floats,
+    near_halted: Floats,
     halted: Floats,
     passed: Floats,
     road_vehicles: Floats,
@@ -122,20 +187,44 @@ def _time_links(
     lights: Letters,
     tick_s: float,
 ) -> float:
-    """Return the longest wait. A queue that creeps keeps its time."""
+    """Return the longest wait. A queue that creeps keeps its time, and so does a vehicle that changes lanes."""
     longest_s = 0.0
-    for clock, link in enumerate(links.timed):
-        lane = links.lane[link]
-        road = links.road[link]
-        first = link
-        while first > 0 and links.lane[first - 1] == lane:
-            first -= 1
-        creeps = near[lane] > 0 and clocks_s[clock] > 0
-        while creeps and first < len(links.lane) and links.lane[first] == lane:
-            creeps = passed[first] == 0
-            first = first + 1
-        is_kept_out = backlog[road] > 0 and road_vehicles[road] == 0  # of an empty road, by the red at its end
-        waits = (halted[lane] > 0 or is_kept_out or creeps) and not IS_GREEN[lights[links.light[clock]]]
-        clocks_s[clock] = waited_s[link] = clocks_s[clock] + tick_s if waits else 0.0
+    links = len(lines.link_lane)
+    for road in range(len(lines.moved_ago_s)):
+        lines.moved_ago_s[road] += tick_s
+    for clock, link in enumerate(lines.link):
+        light = lines.light[clock]
+        lane = lines.link_lane[link]
+        road = lines.link_road[link]
+        stands_inside = halted[len(halted) - links + link] > 0  # the links' elements come last
+        if lines.is_inner[clock]:
+            waits = stands_inside and not _LETS_GO[lights[light]]
+        elif _LETS_GO[lights[light]]:
+            waits = lines.is_opposed[light] and (stands_inside or near_halted[lane] > 0)
+        else:
+            is_unserved = clocks_s[clock] > 0 and not _has_passed(lines, passed, link)
+            is_kept_out = backlog[road] > 0 and road_vehicles[road] == 0  # of an empty road, by the red at its end
+            waits = near_halted[lane] > 0 or is_kept_out or (is_unserved and near[lane] > 0)
+            is_fresh = lines.moved_ago_s[road] <= _LANE_CHANGE_S
+            if is_unserved and not waits and road_vehicles[road] > 0:
+                lines.moved_wait_s[road] = max(clocks_s[clock], lines.moved_wait_s[road] * is_fresh)
+                lines.moved_ago_s[road] = 0.0
+            elif waits and is_fresh and not _has_passed(lines, passed, link):
+                clocks_s[clock] = max(clocks_s[clock], lines.moved_wait_s[road] + lines.moved_ago_s[road] - tick_s)
+        clocks_s[clock] = clocks_s[clock] + tick_s if waits and not lines.is_excused[light] else 0.0
+        waited_s[link] = max(clocks_s[clock], waited_s[link] if lines.is_inner[clock] else 0.0)
         longest_s = max(longest_s, clocks_s[clock])
     return longest_s
+
+
+@inner_kernel
+def _has_passed(lines: _StopLines, passed: Floats, link: int) -> bool:
+    """Whether a vehicle has just left the link's lane, by any of its links."""
+    lane = lines.link_lane[link]
+    while link > 0 and lines.link_lane[link - 1] == lane:
+        link -= 1
+    while link < len(passed) and lines.link_lane[link] == lane:
+        if passed[link] > 0:
+            return True
+        link += 1
+    return False

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 
 from lxml import etree
 
-from noir_sumo.networks.network import Network
+from noir_sumo.networks.errors import warn
+from noir_sumo.networks.network import Network, Signal
 from noir_sumo.networks.reading.files import read_xml
-from noir_sumo.networks.reading.times import parse_time
-from noir_sumo.networks.signals.phases import is_steady
-from noir_sumo.networks.signals.programs import active_programs
-from noir_sumo.networks.signals.timings import MIN_GREEN_S
+from noir_sumo.networks.signals.intergreens import MIN_GREEN_S
+from noir_sumo.networks.signals.phases import GREEN
+from noir_sumo.networks.signals.programs import read_program
+from noir_sumo.networks.signals.schedule import Schedule, read_schedules
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
 
+ADAPTED_PREFIX = "noir-sumo-"
+"""Begins the name of a program's adaptive copy."""
 ACTUATED_MAX_GREEN_S = 50.0
 _ADAPTIVE = ("actuated", "delay_based")
 
@@ -34,26 +37,70 @@ class ProgramChanges:
         return bool(planned)
 
 
-def program_changes(config: SumoConfig, network: Network, programs: str | None) -> ProgramChanges:
-    """The changes for a run whose controller has these `programs`, as in `Entry.sumo_programs`."""
-    if programs not in _ADAPTIVE:
-        return ProgramChanges()
-    logics = active_programs([read_xml(config.net_file), *config.additional_roots()])
-    return ProgramChanges(
-        additions=tuple(_adaptive(logics[signal.sumo_id], programs) for signal in network.signals),
-        unplanned=frozenset(signal.sumo_id for signal in network.signals),
-    )
+def program_changes(
+    config: SumoConfig, network: Network, programs: str | None, *, drives_meters: bool
+) -> ProgramChanges:
+    """The changes for a run whose controller has these `programs`, as in `Entry.sumo_programs`.
+
+    The cabinet follows the time-of-day plans of the signals that it drives, so SUMO must not.
+    """
+    unplanned = {meter.sumo_id for meter in network.meters if drives_meters and meter.signal < 0}
+    additions: list[etree._Element] = []
+    if programs is None:
+        unplanned |= {signal.sumo_id for signal in network.signals}
+    elif programs in _ADAPTIVE:
+        schedules = read_schedules(
+            [read_xml(config.net_file), *config.additional_roots()], config.begin_s, config.end_s
+        )
+        for signal in network.signals:
+            unplanned.add(signal.sumo_id)
+            additions += _adapted(signal, schedules[signal.sumo_id], programs)
+    return ProgramChanges(tuple(additions), frozenset(unplanned))
 
 
-def _adaptive(logic: etree._Element, kind: str) -> etree._Element:
-    """The same program as one of SUMO's adaptive kinds, with bounds on the greens that have none."""
+def _adapted(signal: Signal, schedule: Schedule, kind: str) -> list[etree._Element]:
+    """An adaptive copy of each of the signal's programs, and of its plan, which then switches between the copies."""
+    copies = {}
+    for number, name in enumerate(schedule.names):
+        is_driven = not signal.programs or bool(signal.programs[number].phases)
+        if is_driven and schedule.logics[name].get("type") == "NEMA":
+            warn("NEMA programs are actuated already, so they run as they are.")
+        elif is_driven:
+            copies[name] = _adaptive(schedule.logics[name], signal.under(number), kind)
+    if schedule.plan is None or schedule.member is None:
+        return list(copies.values())
+    plan = deepcopy(schedule.plan)
+    member = deepcopy(schedule.member)
+    plan.set("id", f"{ADAPTED_PREFIX}{signal.sumo_id}")
+    member.set("wautID", plan.get("id"))
+    for element, attribute in ((plan, "startProg"), *((switch, "to") for switch in plan.iter("wautSwitch"))):
+        if element.get(attribute) in copies:
+            element.set(attribute, ADAPTED_PREFIX + element.get(attribute))
+    return [*copies.values(), plan, member]
+
+
+def _adaptive(logic: etree._Element, signal: Signal, kind: str) -> etree._Element:
+    """The program as one of SUMO's adaptive kinds. Its phases follow the traffic, and its clearances do not."""
+    program = read_program(logic)
     logic = deepcopy(logic)
-    logic.attrib.update({"type": kind, "programID": "noir-sumo"})
+    logic.attrib.update({"type": kind, "programID": ADAPTED_PREFIX + logic.get("programID", "0")})
     for parameter in logic.findall("param[@key='file']"):
         logic.remove(parameter)
-    for phase in logic.iter("phase"):
-        if is_steady(phase.get("state")):
-            duration_s = parse_time(phase.get("duration"))
-            phase.set("minDur", phase.get("minDur", str(min(MIN_GREEN_S, duration_s))))
-            phase.set("maxDur", phase.get("maxDur", str(max(ACTUATED_MAX_GREEN_S, duration_s))))
+    phases = {phase.state for phase in signal.phases}
+    for element, step in zip(logic.iter("phase"), program.steps, strict=True):
+        if step.state in phases:
+            least_s = step.duration_s if _is_in_an_intergreen(step.state, signal) else min(MIN_GREEN_S, step.duration_s)
+            element.set("minDur", element.get("minDur", f"{least_s:g}"))
+            element.set("maxDur", element.get("maxDur", f"{max(ACTUATED_MAX_GREEN_S, step.duration_s):g}"))
+        elif program.kind != kind:  # its own rules for extending a clearance would not be followed
+            element.attrib.update(dict.fromkeys(("duration", "minDur", "maxDur"), f"{step.clearing_s:g}"))
     return logic
+
+
+def _is_in_an_intergreen(state: str, signal: Signal) -> bool:
+    """Whether two lights that are red in this phase may need it to last, as a side road's green at roadworks does."""
+    return any(
+        state[at] not in GREEN and state[other] not in GREEN and seconds > timing.clearance_s + MIN_GREEN_S
+        for at, timing in enumerate(signal.timings)
+        for other, seconds in timing.intergreens_s
+    )

@@ -51,6 +51,7 @@ def stage(
     *,
     seed: int,
     programs: str | None,
+    drives_meters: bool,
     extra: Mapping[str, str] = {},
 ) -> Staged:
     """Write `run.sumocfg` and what it needs into the folder. Call `deliver_outputs` on that when SUMO has ended.
@@ -61,6 +62,7 @@ def stage(
         folder: SUMO's folder within the run folder.
         seed: SUMO's seed.
         programs: As in `Entry.sumo_programs`.
+        drives_meters: False if SUMO is to run the meters that have a program of their own.
         extra: More options. Files to read are added to the scenario's, and any other replaces the scenario's.
     """
     folder.mkdir(exist_ok=True)
@@ -68,7 +70,7 @@ def stage(
     delivery = _empty_delivery(config, names)
     options = run_options(config, seed) | _output_options(config, names, delivery, extra)
 
-    changes = program_changes(config, network, programs)
+    changes = program_changes(config, network, programs, drives_meters=drives_meters)
     write_xml(_our_additions(config, network, changes), folder / _ADDITIONS_FILE)
     copies = InputCopies(folder, names, changes, config.path.parent)
     inputs = _input_files(config, copies)

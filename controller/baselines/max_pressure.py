@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from noir_sumo.controller.numerics.arrays import Floats, ints, sum_by
+from noir_sumo.controller.callers import Callers
+from noir_sumo.controller.numerics.arrays import Floats, Ints, sum_by
 from noir_sumo.controller.options import option
 from noir_sumo.controller.protocol import Action, Observation
 from noir_sumo.controller.refined.filling import ArrivalTuning
@@ -52,15 +53,24 @@ class MaxPressure:
         self._open_meters = np.full((ticks, len(network.meters)), np.inf)
         self._edge_widths = np.diff(model.graph.edge_lanes)
         self._pedestrian_weight = model.tuning.of(EstimatorTuning).saturation_veh_per_s * settings.tick_s
-        phases = ints(len(signal.phases) for signal in network.signals)
-        most_phases = int(phases.max(initial=1))
-        self._missing = np.arange(most_phases) >= phases[:, None]
-        """(signals, most phases) Where a signal has no such phase."""
-        self._serves = _openness(network, model.turns, most_phases, gate_tuning)
+        self._network = network
+        self._callers = Callers(network)
+        most_phases = max((len(signal.phases) for signal in network.signals), default=1)
+        self._serves = _openness(network, model.turns, self._callers, most_phases, gate_tuning)
+        self._missing = np.ones((len(network.signals), most_phases), np.bool_)
+        """(signals, most phases) Where a signal's active program has no such phase."""
+        self._take_up(np.zeros(len(network.signals), np.int64))
+
+    def _take_up(self, programs: Ints) -> None:
+        self._programs = programs.copy()
+        for index, signal in enumerate(self._network.under(programs).signals):
+            self._missing[index, : len(signal.phases)] = [not phase.following for phase in signal.phases]
 
     def decide(self, observation: Observation) -> Action | None:
         """Each signal's present phase, unless another has clearly more pressure."""
         self.model.update(observation)
+        if (observation.programs != self._programs).any():
+            self._take_up(observation.programs)
         pressure = (self._serves @ self._weights(observation)).reshape(self._missing.shape)
         pressure[self._missing] = -np.inf
         current = pressure[np.arange(len(pressure)), observation.phases]
@@ -79,15 +89,17 @@ class MaxPressure:
         share = np.where(standing[turns.lane] > 0, state.head, parameters.turn_share)
         ahead = sum_by(graph.lane_edge, observation.lane_halted, graph.edges) / self._edge_widths
         excess = np.maximum(queue[turns.lane] - ahead[turns.edge], LEAST_PRESSURE * queue[turns.lane])
-        pedestrians = self._pedestrian_weight * (observation.pedestrian_waited_s > 0)
+        pedestrians = self._pedestrian_weight * self._callers.waiting(observation)
         return np.concatenate([parameters.saturation[turns.lane] * share * excess, pedestrians])
 
 
-def _openness(network: Network, turns: Turns, most_phases: int, tuning: GateTuning) -> sparse.csr_array:
-    """(signals · most phases, turns + crossings) How far each phase opens each turn and crossing."""
+def _openness(
+    network: Network, turns: Turns, callers: Callers, most_phases: int, tuning: GateTuning
+) -> sparse.csr_array:
+    """(signals · most phases, turns + callers) How far each phase opens each turn and each caller's light."""
     lights = [(network.links[link].signal, network.links[link].position) for link in turns.link]
-    for index, signal in enumerate(network.signals):
-        lights += [(index, crossing.positions[0]) for crossing in signal.crossings]
+    for index, positions in enumerate(callers.positions):
+        lights += [(index, position) for position in positions]
     by_letter = abs(steady_gates(np.arange(256, dtype=np.uint8), tuning))
     table = sparse.dok_array((len(network.signals) * most_phases, len(lights)))
     for column, (index, position) in enumerate(lights):

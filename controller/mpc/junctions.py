@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from noir_sumo.controller.callers import Callers
 from noir_sumo.controller.numerics.arrays import Ints, Singles, ints, offsets, ragged
 from noir_sumo.controller.numerics.packs import PACK
 from noir_sumo.controller.refined.gates import GateTuning, changing_gates
@@ -18,21 +19,21 @@ class Junctions(NamedTuple):
     lane_start: Ints
     lanes: Ints
     """Each signal's lanes, as `ragged` gives them."""
-    crossing_start: Ints
-    """(signals + 1,) Each one's first crossing."""
+    caller_start: Ints
+    """(signals + 1,) Each one's first place among the `Callers`."""
     lane_turns: Ints
     """As in `Turns`."""
     signal: Ints
     """(turns,) The signal at the end of each turn's lane, or -1."""
     column: Ints
-    """(turns,) A signal numbers its lanes' turns in order, and then its crossings."""
+    """(turns,) A signal numbers its lanes' turns in order, and then its callers' places."""
     foe_start: Ints
     foes: Ints
     """For each turn that can be told to give way, the turns of its own signal that it gives way to."""
     phases: Ints
     """(signals,) How many each has."""
     columns: Ints
-    """(signals,) How many turns and crossings each has."""
+    """(signals,) How many turns and callers' places each has."""
     first_pack: Ints
     """(signals,) Where each one's moves start."""
     first_quiet_pack: Ints
@@ -85,6 +86,7 @@ def build_junctions(
 ) -> Junctions:
     """Work out every move that the `order` allows. If it `is_instant`, a move shows its target at once."""
     signal_lanes = [sorted({network.links[link].from_lane for link in signal.links}) for signal in network.signals]
+    callers = Callers(network)
     column = np.full(len(turns.lane), -1)
     owner = np.full(len(turns.lane), -1)
     turn_foes: list[list[int]] = [[] for _ in turns.lane]
@@ -102,7 +104,7 @@ def build_junctions(
             if any(_letter(phase.state, light) in "gso" for phase in signal.phases):
                 all_foes = turns.foes[turns.foe_start[turn] : turns.foe_start[turn + 1]]
                 turn_foes[turn] = [foe for foe in all_foes if foe in own]
-        lights += tuple(crossing.positions[0] for crossing in signal.crossings)
+        lights += tuple(callers.positions[index])
         key = (signal.phases, signal.timings, lights)
         if key not in known:
             states = [phase.state for phase in signal.phases]
@@ -122,7 +124,7 @@ def build_junctions(
     return Junctions(
         lane_start=lane_start,
         lanes=lanes,
-        crossing_start=offsets(len(signal.crossings) for signal in network.signals),
+        caller_start=offsets(map(len, callers.positions)),
         lane_turns=turns.lane_turns,
         signal=owner,
         column=column,
@@ -157,8 +159,9 @@ def _packs(
 ) -> list[_Pack]:
     """The moves between the phases' `states`. Holding comes first among a phase's moves, so that it wins a tie."""
     pairs = []
-    for source, phase in enumerate(signal.phases):
-        targets = phase.following if order == "cyclic" else range(len(states))
+    offered = [number for number, phase in enumerate(signal.phases) if phase.following]
+    for source in offered:
+        targets = signal.phases[source].following if order == "cyclic" else offered
         pairs += [(source, target) for target in dict.fromkeys((source, *targets))]
     tuning = tuning._replace(run_on_s=0.0)  # a plan counts only on the vehicles that it sees cannot stop
     packs = []

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from noir_sumo.controller.callers import Callers
 from noir_sumo.controller.mpc.blocking import BlockingTuning, no_blocking, weigh_queues
 from noir_sumo.controller.mpc.junctions import build_junctions
 from noir_sumo.controller.mpc.labels import SearchTuning, empty_labels
 from noir_sumo.controller.mpc.plans import PlanTuning, drop_idle, find_due, first_plans, move_on
 from noir_sumo.controller.mpc.posing import empty_local
 from noir_sumo.controller.mpc.search import plan_signals
-from noir_sumo.controller.numerics.arrays import Floats, Ints, sum_by
+from noir_sumo.controller.numerics.arrays import Bools, Ints
 from noir_sumo.controller.numerics.compiled import fixed_types
 from noir_sumo.controller.options import same_as
 from noir_sumo.controller.protocol import Action, Observation
@@ -22,6 +23,9 @@ from noir_sumo.controller.refined.lane_estimator import LaneCounts
 from noir_sumo.controller.refined.refined import RefinedModel
 from noir_sumo.controller.settings import Settings
 from noir_sumo.networks.network import Network
+
+_LONGEST_HORIZON_S = 180.0
+"""The horizon grows up to this where changes are so slow that it would not hold two, as at roadworks."""
 
 
 class Mpc:
@@ -64,28 +68,15 @@ class Mpc:
         self._flow_tuning = model.tuning.of(FlowTuning)
         self._plan_tuning = model.tuning.of(PlanTuning)
         self._search_tuning = model.tuning.of(SearchTuning)
-        gate_tuning = model.tuning.of(GateTuning)
-
-        ticks = max(2, round(options.horizon_s / settings.tick_s))
-        signals = len(network.signals)
-        self._junctions = build_junctions(
-            network, model.turns, gate_tuning, order=settings.order, is_instant="switching" in options.without
-        )
-        self._plans = first_plans(self._junctions, ticks)
-        self._local = empty_local(self._junctions, ticks)
-        self._labels = empty_labels(self._junctions, ticks, self._search_tuning)
+        self._network = network
+        self._options = options
+        self._callers = Callers(network)
+        self._is_timed = any(signal.switches for signal in network.signals)
         self._blocking = no_blocking(model.graph, model.turns)
-        self._gates = np.tile(steady_gates(model.turns.unlit_letter, gate_tuning), (ticks, 1))
-        self._releases = np.full((ticks, len(network.meters)), np.inf)
-        self._due = np.zeros(signals, np.int64)
-        self._crossing_signal = np.repeat(np.arange(signals), np.diff(self._junctions.crossing_start))
-        self._walked_s = np.full(signals, -np.inf)
-
+        self._due = np.zeros(len(network.signals), np.int64)
+        self._walked_s = np.full(len(network.signals), -np.inf)
         self._tick = 0
-        self._planned_tick = 0
-        self._renews_at = 0
-        self._renew_ticks = round(self._plan_tuning.renew_s / settings.tick_s)
-        self._near_ticks = min(round(self._plan_tuning.near_s / settings.tick_s), ticks)
+        self._take_up(np.zeros(len(network.signals), np.int64))
 
         self._find_due = fixed_types(find_due)
         self._weigh_queues = fixed_types(weigh_queues)
@@ -99,6 +90,32 @@ class Mpc:
 
             self._metering = Metering(network, settings, model, options.solver, self.events["solver_failed"])
 
+    def _take_up(self, programs: Ints) -> None:
+        """Begin to plan with the phases and timings of these time-of-day programs."""
+        settings = self._settings
+        turns = self.model.turns
+        gate_tuning = self.model.tuning.of(GateTuning)
+        self._programs = programs.copy()
+        self._junctions = build_junctions(
+            self._network.under(programs),
+            turns,
+            gate_tuning,
+            order=settings.order,
+            is_instant="switching" in self._options.without,
+        )
+        there_and_back_s = min(2 * int(self._junctions.ticks.max(initial=0)) * settings.tick_s, _LONGEST_HORIZON_S)
+        ticks = max(2, round(max(self._options.horizon_s, there_and_back_s) / settings.tick_s))
+        self._plans = first_plans(self._junctions, ticks)
+        self._local = empty_local(self._junctions, ticks)
+        self._labels = empty_labels(self._junctions, ticks, self._search_tuning)
+        self._gates = np.tile(steady_gates(turns.unlit_letter, gate_tuning), (ticks, 1))
+        self._releases = np.full((ticks, len(self._network.meters)), np.inf)
+        self._caller_signal = np.repeat(np.arange(len(programs)), np.diff(self._junctions.caller_start))
+        self._planned_tick = self._tick
+        self._renews_at = 0
+        self._renew_ticks = round(self._plan_tuning.renew_s / settings.tick_s)
+        self._near_ticks = min(round(self._plan_tuning.near_s / settings.tick_s), ticks)
+
     @property
     def counts(self) -> LaneCounts:
         """All that its model's estimates rest on, earlier runs included."""
@@ -108,6 +125,8 @@ class Mpc:
         """The phases wanted now, and new releases whenever the meters have been decided anew."""
         model = self.model
         model.update(observation)
+        if self._is_timed and (observation.programs != self._programs).any():
+            self._take_up(observation.programs)
         releases = self._metering.decide(observation) if self._metering else None
         if releases is not None:
             self._releases[:] = releases * self._settings.tick_s / self._settings.step_s
@@ -119,17 +138,18 @@ class Mpc:
     def _phases(self, observation: Observation) -> Ints:
         """Plan anew for the signals that are due, and give the first phase of every signal's plan."""
         self._tick += 1
-        if len(self._crossing_signal):
-            self._choose_moves(observation)
+        is_called = self._callers.waiting(observation)
+        if len(is_called):
+            self._choose_moves(observation.time_s, is_called)
         within_ticks = self._plan_tuning.soon_s / self._plan_tuning.tick_s if self._tick % 2 else np.inf
         due = self._find_due(
             self._due, self._plans, self._junctions.phases, observation.phases, observation.can_change, within_ticks
         )
         if due:
-            self._plan(self._due[:due], observation.pedestrian_waited_s)
+            self._plan(self._due[:due], is_called)
         return self._plans.phases.copy()
 
-    def _plan(self, signals: Ints, pedestrian_waited_s: Floats) -> None:
+    def _plan(self, signals: Ints, is_called: Bools) -> None:
         """Predict the network under all present plans, and search for better ones at these signals."""
         model = self.model
         plans = self._plans
@@ -152,17 +172,16 @@ class Mpc:
             state,
             model.parameters,
             self._blocking,
-            pedestrian_waited_s,
+            is_called,
             self._local,
             self._labels,
             self._search_tuning,
             self._flow_tuning,
         )
 
-    def _choose_moves(self, observation: Observation) -> None:
+    def _choose_moves(self, time_s: float, is_called: Bools) -> None:
         """Let a signal plan with its crossings' clearances only if someone has lately waited at one."""
         junctions = self._junctions
-        waits_s = sum_by(self._crossing_signal, observation.pedestrian_waited_s, len(junctions.phases))
-        self._walked_s[waits_s > 0] = observation.time_s
-        has_walkers = observation.time_s - self._walked_s < self._plan_tuning.pedestrian_memory_s
+        self._walked_s[self._caller_signal[is_called]] = time_s
+        has_walkers = time_s - self._walked_s < self._plan_tuning.pedestrian_memory_s
         self._plans.first_pack[:] = np.where(has_walkers, junctions.first_pack, junctions.first_quiet_pack)

@@ -6,7 +6,7 @@ import numpy as np
 
 from noir_sumo.controller.mpc.blocking import Blocking
 from noir_sumo.controller.mpc.junctions import Junctions
-from noir_sumo.controller.numerics.arrays import Floats, Ints, Singles
+from noir_sumo.controller.numerics.arrays import Bools, Ints, Singles
 from noir_sumo.controller.numerics.compiled import inner_kernel
 from noir_sumo.controller.refined.flow import FlowTuning
 from noir_sumo.controller.refined.lane_estimator import Parameters
@@ -68,7 +68,7 @@ def pose(
     state: State,
     parameters: Parameters,
     blocking: Blocking,
-    pedestrian_waited_s: Floats,
+    is_called: Bools,
     tuning: FlowTuning,
 ) -> int:
     """Fill in the signal's problem, and return the number of its lanes."""
@@ -96,18 +96,18 @@ def pose(
         local.weight[lanes] = blocking.weight[lane]
         lanes += 1
         local.lane_turns[lanes] = turns
-    end = junctions.crossing_start[signal + 1]
-    for crossing in range(junctions.crossing_start[signal], end):
-        if pedestrian_waited_s[crossing] > 0:
-            _add_crossing(local, lanes, junctions.columns[signal] - (end - crossing))
+    end = junctions.caller_start[signal + 1]
+    for place in range(junctions.caller_start[signal], end):
+        if is_called[place]:
+            _add_caller(local, lanes, junctions.columns[signal] - (end - place))
             lanes += 1
     _link_foes(local, local.lane_turns[lanes], junctions)
     return lanes
 
 
 @inner_kernel
-def _add_crossing(local: Local, lane: int, column: int) -> None:
-    """Pose a crossing at which someone waits as a lane with one turn, at which nobody else arrives."""
+def _add_caller(local: Local, lane: int, column: int) -> None:
+    """Pose a crossing or an inner stop line at which someone waits as a lane at which nobody else arrives."""
     turn = local.lane_turns[lane]
     local.lane_turns[lane + 1] = turn + 1
     local.turn[turn] = -1

@@ -10,7 +10,7 @@ from noir_sumo.controller.mpc.junctions import Junctions
 from noir_sumo.controller.mpc.labels import COST, Labels, SearchTuning, first_label, layout, score, step
 from noir_sumo.controller.mpc.plans import Plans
 from noir_sumo.controller.mpc.posing import Local, pose
-from noir_sumo.controller.numerics.arrays import Floats, Ints
+from noir_sumo.controller.numerics.arrays import Bools, Ints
 from noir_sumo.controller.numerics.compiled import inner_kernel, lean_kernel
 from noir_sumo.controller.numerics.packs import PACK, load, store
 from noir_sumo.controller.refined.flow import FlowTuning
@@ -29,7 +29,7 @@ def plan_signals(
     state: State,
     parameters: Parameters,
     blocking: Blocking,
-    pedestrian_waited_s: Floats,
+    is_called: Bools,
     local: Local,
     labels: Labels,
     tuning: SearchTuning,
@@ -37,7 +37,7 @@ def plan_signals(
 ) -> None:
     """Find the best plan for each of the signals, and write it into `plans`. `local` and `labels` are written over."""
     for signal in signals:
-        lanes = pose(local, signal, junctions, state, parameters, blocking, pedestrian_waited_s, flow_tuning)
+        lanes = pose(local, signal, junctions, state, parameters, blocking, is_called, flow_tuning)
         first_label(labels, local, lanes, plans.phases[signal], state)
         row_size = junctions.columns[signal] * PACK
         first_pack = plans.first_pack[signal]

@@ -1,7 +1,7 @@
 """Signal programs as SUMO's files hold them."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from math import ceil
 from typing import NamedTuple
 
@@ -23,49 +23,75 @@ class Step(NamedTuple):
     duration_s: float
     least_s: float | None = None
     following: tuple[int, ...] = ()
+    most_s: float | None = None
+    """Up to where detectors may extend it. None in a program that has no detectors."""
+    name: str = ""
+    """This and the rest are for the phases of a NEMA ring."""
+    yellow_s: float = 0.0
+    red_s: float = 0.0
 
     @property
     def shortest_s(self) -> float:
+        """The least time for which the program shows it."""
         return self.duration_s if self.least_s is None else min(self.duration_s, self.least_s)
+
+    @property
+    def is_all_red(self) -> bool:
+        """Whether no light is green or yellow."""
+        return not set(self.state) & set("GgyY")
+
+    @property
+    def clearing_s(self) -> float:
+        """What it adds to a clearance. Detectors extend a yellow or an all-red for safety, so that counts in whole."""
+        if self.most_s is None:
+            return self.duration_s
+        is_clearance = self.is_all_red or bool(set(self.state) & set("yY"))
+        return max(self.duration_s, self.most_s) if is_clearance else self.shortest_s
 
 
 @dataclass(frozen=True)
 class Program:
-    signal: str
+    """One `<tlLogic>`."""
+
     kind: str
     steps: tuple[Step, ...]
     is_off: bool = False
+    parameters: Mapping[str, str] = field(default_factory=dict, hash=False)
 
 
-def active_programs(roots: Iterable[etree._Element]) -> dict[str, etree._Element]:
-    """Each signal's active `<tlLogic>`: the one that its time-of-day plan starts with, or else the last one loaded."""
-    roots = list(roots)
-    logics = [logic for root in roots for logic in root.iter("tlLogic")]
-    # One with no phases only shifts the offset of another.
-    logics = [x for x in logics if x.find("phase") is not None or x.get("programID") == "off"]
-    first = {plan.get("id"): plan.get("startProg") for root in roots for plan in root.iter("WAUT")}
-    planned = {(x.get("junctionID"), first.get(x.get("wautID"))) for root in roots for x in root.iter("wautJunction")}
-    return {x.get("id"): x for x in sorted(logics, key=lambda x: (x.get("id"), x.get("programID")) in planned)}
-
-
-def read_program(logic: etree._Element) -> Program:
+def read_program(logic: etree._Element | None) -> Program:
+    """The program of the element. None stands for the one that SUMO makes up for a dark signal."""
+    if logic is None:
+        return Program("off", (), is_off=True)
+    kind = logic.get("type", "static")
     try:
-        steps = tuple(map(_read_step, logic.iter("phase")))
+        steps = tuple(_read_step(phase, is_fixed=kind == "static") for phase in logic.iter("phase"))
     except InputError as error:
         raise InputError(f"the program of signal '{logic.get('id')}', line {logic.sourceline}: {error}") from None
-    kind = logic.get("type", "static")
-    return Program(logic.get("id"), kind, steps, is_off="off" in (logic.get("programID"), kind))
+    parameters = {parameter.get("key"): parameter.get("value", "") for parameter in logic.iterchildren("param")}
+    return Program(kind, steps, "off" in (logic.get("programID"), kind), parameters)
 
 
-def _read_step(phase: etree._Element) -> Step:
-    least_s = parse_time(phase.get("minDur", "-1"))
-    following = tuple(int(index) for index in phase.get("next", "").split() if int(index) >= 0)
+def _read_step(phase: etree._Element, *, is_fixed: bool) -> Step:
+    def seconds(attribute: str) -> float | None:
+        found = parse_time(phase.get(attribute)) if attribute in phase.attrib else -1.0
+        return found if found >= 0 else None
+
+    duration_s = parse_time(phase.get("duration", "0"))
     return Step(
-        phase.get("state", ""), parse_time(phase.get("duration", "0")), least_s if least_s >= 0 else None, following
+        state=phase.get("state", ""),
+        duration_s=duration_s,
+        least_s=seconds("minDur"),
+        following=tuple(int(index) for index in phase.get("next", "").split() if int(index) >= 0),
+        most_s=None if is_fixed else seconds("maxDur") or duration_s,
+        name=phase.get("name", "").strip(),
+        yellow_s=seconds("yellow") or 0.0,
+        red_s=seconds("red") or 0.0,
     )
 
 
 def program_element(signal: str, steps: Iterable[Step], name: str = "0") -> etree._Element:
+    """A fixed program of these steps, as a `<tlLogic>`."""
     logic = etree.Element("tlLogic", id=signal, type="static", programID=name, offset="0")
     for step in steps:
         add_element(logic, "phase", {"duration": f"{step.duration_s:.15g}", "state": step.state})
@@ -73,6 +99,7 @@ def program_element(signal: str, steps: Iterable[Step], name: str = "0") -> etre
 
 
 def meter_yellow_s(speed_m_per_s: float) -> int:
+    """The yellow with which a meter stops traffic of this speed."""
     return max(2, ceil(speed_m_per_s / (2 * _METER_BRAKING_M_PER_S2)))
 
 

@@ -1,12 +1,8 @@
 """The programs that generated signals and meters run when nothing controls them."""
 
-from math import ceil
-
 from noir_sumo.networks.noir import Noir, Turn
 from noir_sumo.networks.signals.programs import Step, meter_program
-
-_REACTION_S = 1.0
-_BRAKING_M_PER_S2 = 3.5
+from noir_sumo.networks.signals.site import needed_yellow_s
 
 
 def junction_program(noir: Noir, junction: str, turns: list[Turn]) -> list[Step]:
@@ -14,7 +10,7 @@ def junction_program(noir: Noir, junction: str, turns: list[Turn]) -> list[Step]
     cycle = noir.cycles[junction]
     states = ["".join("G" if t in p.go else "g" if t in p.give_way else "r" for t in turns) for p in cycle]
     speed = max(noir.roads[road].speed_m_per_s for road, _ in turns)
-    yellow_s = max(3, ceil(_REACTION_S + speed / (2 * _BRAKING_M_PER_S2)))
+    yellow_s = needed_yellow_s(speed)
     steps = []
     for phase, state, following in zip(cycle, states, states[1:] + states[:1], strict=True):
         steps.append(Step(state, phase.green_s))
@@ -27,4 +23,5 @@ def junction_program(noir: Noir, junction: str, turns: list[Turn]) -> list[Step]
 
 
 def inlet_program(noir: Noir, road: str) -> list[Step]:
+    """The program of the meter before this inlet."""
     return meter_program("G" * noir.roads[road].lanes, noir.roads[road].speed_m_per_s)

@@ -1,54 +1,66 @@
-"""Reads each light's shortest green, yellow, clearance and red-amber off its signal's program."""
+"""Reads each light's shortest green, yellow, clearance, intergreens and red-amber off its signal's program."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple
+from dataclasses import replace
 from itertools import groupby, takewhile
 
 from noir_sumo.networks.network import Phase, Timing
+from noir_sumo.networks.signals.intergreens import MIN_GREEN_S, Intergreens
 from noir_sumo.networks.signals.phases import GREEN, is_steady, successors
 from noir_sumo.networks.signals.programs import Step
+from noir_sumo.networks.signals.site import Site
+from noir_sumo.networks.walks import shortest_paths
 
-MIN_GREEN_S = 5.0
 _USUAL_YELLOW_S = 3.0
 """For a light that its program never takes from green to red, should a change of order need to."""
 _COLOURS = {"G": "green", "g": "green", "y": "yellow", "Y": "yellow", "u": "red-amber"}
 
 
-def find_timings(steps: Sequence[Step], phases: Sequence[Phase]) -> tuple[Timing, ...]:
+def find_timings(steps: Sequence[Step], phases: Sequence[Phase], site: Site) -> tuple[Timing, ...]:
     """One timing for each position. Where `next` gives other orders, the more careful value holds."""
     main = {phase.state for phase in phases}
     cycles = [_Cycle(order, main) for order in dict.fromkeys((tuple(steps), *_loops(steps)))]
     columns = ["".join(column) for column in zip(*(step.state for step in steps), strict=True)]
-    found: dict[str, Timing] = {}
+    by_column = {column: _most_careful(cycles, columns.index(column)) for column in set(columns)}
+    intergreens = Intergreens(steps, main, site)
+    timings = []
     for position, column in enumerate(columns):
-        if column not in found:
-            values = zip(*(astuple(cycle.timing(position)) for cycle in cycles), strict=True)
-            found[column] = Timing(*map(max, values))
-    return tuple(found[column] for column in columns)
+        own = by_column[column]
+        needed = sorted(intergreens.after(position).items())
+        timings.append(replace(own, intergreens_s=tuple((at, s) for at, s in needed if s > own.clearance_s)))
+    return tuple(timings)
+
+
+def _most_careful(cycles: Sequence["_Cycle"], position: int) -> Timing:
+    timings = [cycle.timing(position) for cycle in cycles]
+    return Timing(
+        green_s=max(timing.green_s for timing in timings),
+        yellow_s=max(timing.yellow_s for timing in timings),
+        clearance_s=max(timing.clearance_s for timing in timings),
+        red_amber_s=max(timing.red_amber_s for timing in timings),
+    )
 
 
 def _loops(steps: Sequence[Step]) -> Iterator[tuple[Step, ...]]:
     """For each move that `next` allows, the shortest loop of the program that makes it."""
     for last, step in enumerate(steps):
         for first in step.following:
-            paths: dict[int, tuple[Step, ...]] = {first: (steps[first],)}
-            for index in (frontier := [first]):
-                for onward in successors(steps, index):
-                    if onward not in paths:
-                        paths[onward] = (*paths[index], steps[onward])
-                        frontier.append(onward)
+            paths = shortest_paths([first], lambda index: successors(steps, index))
             if last in paths and last != first:
-                yield paths[last]
+                yield tuple(steps[index] for index in paths[last])
 
 
 class _Cycle:
+    """One way round a program."""
+
     def __init__(self, steps: Sequence[Step], main: set[str]) -> None:
         self.steps, self.main = steps, main
-        dark = groupby([*steps, *steps], key=lambda step: not set(step.state) & set("GgyY"))
-        self.all_red_s = min((sum(step.shortest_s for step in run) for is_dark, run in dark if is_dark), default=0.0)
+        dark = groupby([*steps, *steps], key=lambda step: step.is_all_red)
+        self.all_red_s = min((sum(step.clearing_s for step in run) for is_dark, run in dark if is_dark), default=0.0)
         self.greens = [{at for at, letter in enumerate(step.state) if letter in GREEN} for step in steps]
 
     def timing(self, position: int) -> Timing:
+        """What the light gets on this way round."""
         spans = self._spans(position)
         changes = list(zip(spans, spans[1:] + spans[:1], strict=True))
         yellows = [seconds for (colour, seconds), (after, _) in changes if (colour, after) == ("yellow", "red")]
@@ -74,7 +86,7 @@ class _Cycle:
                 last_s = elapsed_s
             if self.steps[index].state in self.main or (self.steps[index].duration_s >= MIN_GREEN_S and last_s):
                 break
-            elapsed_s += self.steps[index].shortest_s
+            elapsed_s += self.steps[index].clearing_s
         return last_s
 
     def _spans(self, position: int) -> list[tuple[str, float]]:
@@ -111,4 +123,4 @@ class _Cycle:
 
 
 def _seconds(steps: Iterator[Step]) -> float:
-    return sum(step.shortest_s for step in steps)
+    return sum(step.clearing_s for step in steps)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from lxml import etree
@@ -9,14 +10,15 @@ from lxml import etree
 from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.network import Crossing, Lane, Link, Meter, Network, Road, Signal
 from noir_sumo.networks.reading.files import read_xml
-from noir_sumo.networks.signals.phases import find_phases, with_quiet_state
-from noir_sumo.networks.signals.programs import Program, active_programs, meter_yellow_s, read_program
-from noir_sumo.networks.signals.timings import find_timings
+from noir_sumo.networks.shared_lanes import shared_entries
+from noir_sumo.networks.signals.assembly import with_programs
+from noir_sumo.networks.signals.drivable import Drivable, drivable
+from noir_sumo.networks.signals.programs import Step, meter_yellow_s, read_program
+from noir_sumo.networks.signals.schedule import Schedule, read_schedules
+from noir_sumo.networks.signals.site import Site
 from noir_sumo.networks.sumo.net_file import NetFile, is_railway, lane_users
+from noir_sumo.networks.sumo.sites import read_sites
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
-
-_LETTERS = set("GgsruyYoO")
-_SLOWEST_CHANGE_S = 600.0
 
 
 class MeterSite(NamedTuple):
@@ -25,6 +27,8 @@ class MeterSite(NamedTuple):
     name: str
     signal: str
     edge: str
+    is_own: bool = False
+    """False for a signal that was added to be the meter."""
 
 
 def import_network(config: SumoConfig, meters: Sequence[MeterSite] = (), name: Callable[[str], str] = str) -> Network:
@@ -38,10 +42,9 @@ def import_network(config: SumoConfig, meters: Sequence[MeterSite] = (), name: C
     root = read_xml(config.net_file)
     if root.tag != "net":
         raise InputError(f"{config.net_file}: this is no SUMO network: its root is <{root.tag}>, not <net>.")
-    logics = active_programs([root, *config.additional_roots()])
     try:
-        programs = {signal: read_program(logic) for signal, logic in logics.items()}
-        return _Importer(NetFile(root), programs, meters, name).network(all_off=config.is_set("tls.all-off"))
+        schedules = read_schedules([root, *config.additional_roots()], config.begin_s, config.end_s)
+        return _Importer(NetFile(root), schedules, meters, name).network(all_off=config.is_set("tls.all-off"))
     except InputError as error:
         raise InputError(f"{config.path}: {error}") from None
     except (KeyError, TypeError, ValueError, IndexError) as error:
@@ -55,10 +58,11 @@ class _Importer:
     """Numbers a network's edges, lanes and connections, and makes the parts of a `Network` from them."""
 
     def __init__(
-        self, net: NetFile, programs: Mapping[str, Program], sites: Sequence[MeterSite], name: Callable[[str], str]
+        self, net: NetFile, schedules: Mapping[str, Schedule], sites: Sequence[MeterSite], name: Callable[[str], str]
     ) -> None:
         self.net = net
-        self.programs = programs
+        self.schedules = schedules
+        self.signal_sites = read_sites(net)
         self.sites = sites
         self.name = name
         self.edges: list[Road] = []
@@ -70,6 +74,10 @@ class _Importer:
         for edge in roads + storage:
             self._add_edge(net.edges[edge])
         self.lane_index = {lane.id: index for index, lane in enumerate(self.lanes)}
+        for lane, back in net.opposite_lanes().items():
+            if lane in self.lane_index and back in self.lane_index:
+                index = self.lane_index[lane]
+                self.lanes[index] = replace(self.lanes[index], opposite=self.lane_index[back])
         self.connections = [
             (index, connection)
             for index, lane in enumerate(self.lanes)
@@ -85,12 +93,13 @@ class _Importer:
 
     def network(self, *, all_off: bool) -> Network:
         """The whole network. With `all_off`, the scenario has switched its signals off, and none is driven."""
-        metered = {site.signal for site in self.sites}
+        metered = {site.signal for site in self.sites if self._only_meters(site.signal)}
         signals = []
         left = []
-        ids = (self.programs.keys() | {signal for signal in self.links_of if signal}) - metered
+        paired = self._paired_signals()
+        ids = (self.schedules.keys() | {signal for signal in self.links_of if signal}) - metered
         for signal in sorted(ids, key=lambda signal: _natural(self.name(signal))):
-            found = "the scenario switches all signals off" if all_off else self._signal(signal)
+            found = "the scenario switches all signals off" if all_off else paired.get(signal) or self._signal(signal)
             if isinstance(found, Signal):
                 signals.append(found)
             else:
@@ -98,8 +107,10 @@ class _Importer:
         roads = len(self.edges) - len(self.sites)
         if not roads:
             raise InputError("the network has no road that a vehicle may use.")
-        meters = tuple(self._meter(site, storage) for site, storage in zip(self.sites, self.edges[roads:], strict=True))
-        links = self._links({signal.sumo_id: index for index, signal in enumerate(signals)})
+        signal_index = {signal.sumo_id: index for index, signal in enumerate(signals)}
+        storages = zip(self.sites, self.edges[roads:], strict=True)
+        meters = tuple(self._meter(site, storage, signal_index) for site, storage in storages)
+        links = self._links(signal_index)
         return Network(tuple(self.edges[:roads]), tuple(self.lanes), links, tuple(signals), meters, tuple(left))
 
     def _add_edge(self, edge: etree._Element) -> None:
@@ -138,7 +149,7 @@ class _Importer:
         links = []
         for lane, connection in self.connections:
             via = self.net.via(connection)
-            inner = [self.net.inner_lanes[name] for name in via]
+            inner = [self.net.lanes[name] for name in via]
             position = int(connection.get("linkIndex", -1))
             links.append(
                 Link(
@@ -152,6 +163,7 @@ class _Importer:
                     gives_way_to=tuple(index[other] for other in priorities.get(connection, []) if other in index),
                     signal=signal_index.get(connection.get("tl"), -1) if position >= 0 else -1,
                     position=position,
+                    inner_position=self.net.inner_position(connection),
                 )
             )
         return tuple(links)
@@ -169,62 +181,74 @@ class _Importer:
 
     def _signal(self, signal: str) -> Signal | str:
         """The signal, or the reason to leave it to SUMO."""
-        program = self.programs.get(signal)
-        position = {link: int(self.connections[link][1].get("linkIndex", -1)) for link in self.links_of[signal]}
-        links = tuple(link for link in position if position[link] >= 0)
-        crossings = tuple(Crossing(edge, tuple(at)) for edge, at in self.crossings_of[signal].items())
-        used = {position[link] for link in links} | {at for crossing in crossings for at in crossing.positions}
         junction = self.net.junctions.get(signal)
         kind = "" if junction is None else junction.get("type", "")
+        links = tuple(link for link in self.links_of[signal] if self._position(link) >= 0)
         if kind.startswith("rail_"):
             return f"it is a {kind.replace('_', ' ')}"
-        if program is None:
+        if signal not in self.schedules:
             return "it has no program"
         if any(self.connections[link][0] in self.railway for link in links):
             return "it governs a railway"
-        reason = _unsafe(program, used)
-        if reason:
-            return reason
-        phases = find_phases(program.steps, used)
-        if not phases:
-            return "its program never shows green"
-        walking = used - {position[link] for link in links}
-        phases = tuple(with_quiet_state(phase, program.steps, walking) for phase in phases)
-        timings = find_timings(program.steps, phases)
-        if any(max(timing.clearance_s, timing.red_amber_s) > _SLOWEST_CHANGE_S for timing in timings):
-            return "its program takes more than ten minutes to change a light"
-        return Signal(self.name(signal), signal, phases, timings, links, crossings)
+        schedule = self.schedules[signal]
+        site = self.signal_sites.get(signal, Site(()))
+        programs = {name: drivable(read_program(schedule.logics.get(name)), site) for name in schedule.names}
+        reasons = [found for found in programs.values() if isinstance(found, str)]
+        if len(reasons) == len(programs):
+            return reasons[0]
+        if len({len(found.timings) for found in programs.values() if isinstance(found, Drivable)}) > 1:
+            return "the states of its time-of-day programs differ in length"
+        crossings = tuple(Crossing(edge, tuple(at)) for edge, at in self.crossings_of[signal].items())
+        return with_programs(Signal(self.name(signal), signal, (), (), links, crossings), schedule, programs)
 
-    def _meter(self, site: MeterSite, storage: Road) -> Meter:
+    def _paired_signals(self) -> dict[str, str]:
+        """The signals that guard the two ends of a shared lane apart from each other, each with that as a reason."""
+        if all(lane.opposite < 0 for lane in self.lanes):
+            return {}
+        signal_of = [connection.get("tl") for _, connection in self.connections]
+        return {
+            signal_of[entry.link]: f"it shares a lane with signal '{signal_of[other]}', and only their own programs "
+            "keep the two directions apart. Join them into one signal to have them driven"
+            for entry in shared_entries(self.lanes, self._links({}))
+            for other in entry.oncoming_entries
+            if signal_of[other] != signal_of[entry.link]
+        }
+
+    def _position(self, link: int) -> int:
+        return int(self.connections[link][1].get("linkIndex", -1))
+
+    def _steps(self, signal: str) -> list[Step]:
+        """Those of every program that the signal runs."""
+        schedule = self.schedules[signal]
+        return [step for name in schedule.names for step in read_program(schedule.logics.get(name)).steps]
+
+    def _only_meters(self, signal: str) -> bool:
+        """Whether the signal stops nobody but at its meters, so that it has no phases to choose between."""
+        metered = {site.edge for site in self.sites}
+        edges = {link: self.connections[link][1].get("from") for link in self.links_of[signal]}
+        site = self.signal_sites[signal]
+        states = [step.state for step in self._steps(signal)]
+        others = site.used - {self._position(link) for link, edge in edges.items() if edge in metered}
+        if not others and len(set(edges.values())) == 1:
+            return True
+        can_all_go = any(all(state[at] in "GgoO" for at in site.used) for state in states)
+        return can_all_go and all(state[at] in "GgoO" for state in states for at in others)
+
+    def _meter(self, site: MeterSite, storage: Road, signal_index: Mapping[str, int]) -> Meter:
         """The meter at a site. When it is open, a link has priority only if its own program ever gives it that."""
-        steps = self.programs[site.signal].steps
-        columns = zip(*(step.state for step in steps), strict=True)
-        open_state = "".join("G" if "G" in column else "g" for column in columns)
+        steps = self._steps(site.signal)
+        columns = zip(*(step.state for step in steps), strict=False)
         own_yellow_s = min((step.duration_s for step in steps if "y" in step.state), default=0.0)
-        yellow_s = max(own_yellow_s, meter_yellow_s(storage.speed_m_per_s))
-        return Meter(site.name, site.signal, storage, tuple(self.links_of[site.signal]), open_state, yellow_s)
-
-
-def _unsafe(program: Program, used: set[int]) -> str | None:
-    """Why the program cannot be driven safely, if so. `used` holds the positions that govern something."""
-    states = [step.state for step in program.steps]
-    if program.is_off:
-        return "it is switched off"
-    if program.kind == "NEMA":
-        return "its NEMA program gives phases for each ring, not whole states"
-    if not used:
-        return "it governs no link"
-    unknown = set("".join(states)) - _LETTERS
-    if unknown:
-        return f"its program has the unknown letter '{min(unknown)}'"
-    if len({len(state) for state in states}) > 1 or len(states[0]) <= max(used):
-        return "its states do not all have a letter for each link"
-    if any(index >= len(states) for step in program.steps for index in step.following):
-        return "its program has a 'next' that names no phase"
-    letters_by_position = [set(column) for column in zip(*states, strict=True)]
-    if any(len(letters) > 1 and letters & set("oO") for letters in letters_by_position):
-        return "its program switches lights off and on"
-    return None
+        return Meter(
+            id=site.name,
+            sumo_id=site.signal,
+            storage=storage,
+            links=tuple(link for link in self.links_of[site.signal] if self.connections[link][0] in storage.lanes),
+            open_state="".join("G" if "G" in column or "O" in column else "g" for column in columns),
+            yellow_s=max(own_yellow_s, meter_yellow_s(storage.speed_m_per_s)),
+            signal=signal_index.get(site.signal, -1),
+            has_own_program=site.is_own,
+        )
 
 
 def _target(connection: etree._Element) -> str:

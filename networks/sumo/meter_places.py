@@ -1,7 +1,7 @@
 """Puts meters on a user's own scenario: on an existing signal, or on a new one in a copy of the network."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +10,8 @@ from lxml import etree
 from noir_sumo.networks.errors import InputError, refuse, suggestion
 from noir_sumo.networks.network import MOTORWAY_M_PER_S, VEHICLE_SPACE_M, Network, Road
 from noir_sumo.networks.reading.files import read_xml, write_xml
-from noir_sumo.networks.signals.programs import meter_program, program_element
+from noir_sumo.networks.signals.programs import Step, meter_program, program_element, read_program
+from noir_sumo.networks.signals.schedule import active_programs
 from noir_sumo.networks.sumo.from_sumo import MeterSite, import_network
 from noir_sumo.networks.sumo.net_file import NetFile
 from noir_sumo.networks.sumo.sumo_ids import helper_id
@@ -37,14 +38,20 @@ def add_meters(
         auto: Whether to meter the on-ramps too, or the inlets where there is no on-ramp.
         source: What to call the scenario in a message.
     """
-    places = _Places(NetFile(read_xml(config.net_file)), import_network(config))
+    network = import_network(config)
+    net = NetFile(read_xml(config.net_file))
+    logics = active_programs([net.root, *config.additional_roots()], config.begin_s)
+    places = _Places(net, network, {signal: read_program(logic).steps for signal, logic in logics.items()})
     refuse(places.problems(names), source)
     edges = {places.edge_of(name): name for name in names}
     if auto:
         edges = {edge: edge for edge in places.on_ramps() or places.inlets()} | edges
         if not edges:
             raise InputError(f"{source}: meters=auto finds no on-ramp or inlet where a meter can stand. Name one.")
-    sites = [MeterSite(name, places.signal_at(edge) or places.add_signal(edge), edge) for edge, name in edges.items()]
+    sites = []
+    for edge, name in edges.items():
+        own = places.signal_at(edge)
+        sites.append(MeterSite(name, own or places.add_signal(edge), edge, is_own=own is not None))
     folder.mkdir(parents=True, exist_ok=True)
     copy = folder / "metered.net.xml"
     write_xml(places.net.root, copy)
@@ -55,7 +62,9 @@ def add_meters(
 class _Places:
     """Tells where in a network a meter can stand, and adds signals for meters to its XML."""
 
-    def __init__(self, net: NetFile, network: Network) -> None:
+    def __init__(self, net: NetFile, network: Network, steps: Mapping[str, Sequence[Step]]) -> None:
+        """`steps` holds those of each signal's program."""
+        self._steps = defaultdict(tuple, steps)
         self.net = net
         self.network = network
         self.graph = network.graph()
@@ -67,7 +76,20 @@ class _Places:
 
     def edge_of(self, name: str) -> str:
         """The edge where vehicles would queue, for the name of an edge or of a signal."""
-        return name if name in self.roads else min(self.governed[name])
+        return name if name in self.roads else self._stopped_by(name)[0]
+
+    def _stopped_by(self, signal: str) -> list[str]:
+        """The roads at which a signal ever shows red. The main line at a merge may have a light that never does."""
+        roads = sorted(self.governed[signal] & self.roads.keys())
+        stopping = {
+            position for step in self._steps[signal] for position, x in enumerate(step.state) if x not in "GgoO"
+        }
+        return [edge for edge in roads if stopping & self._positions(signal, {edge})] or roads
+
+    def _positions(self, signal: str, edges: set[str]) -> set[int]:
+        """The signal's lights for the vehicles of these roads."""
+        leaving = (connection for edge in edges & self.roads.keys() for connection in self._leaving(self.roads[edge]))
+        return {int(connection.get("linkIndex", -1)) for connection in leaving if connection.get("tl") == signal}
 
     def signal_at(self, edge: str) -> str | None:
         """The signal that already stands at the end of the edge, if any."""
@@ -87,8 +109,11 @@ class _Places:
                 return "is for pedestrians alone. Name an edge that vehicles use."
             return f"is no edge or signal of the network.{suggestion(name, [*self.roads, *self.governed])}"
         signal = self.signal_at(name) if name in self.roads else name
-        if signal and (len(self.governed[signal]) > 1 or self.edge_of(name) not in self.roads):
-            return f"would be the signal '{signal}', which also serves others. Name an edge before it."
+        if name not in self.roads and len(stopped := self._stopped_by(name)) != 1:
+            return f"is a signal that stops {len(stopped)} roads. Name the edges to be metered: {', '.join(stopped)}."
+        edges = {self.edge_of(name)}
+        if signal and self._positions(signal, edges) & self._positions(signal, self.governed[signal] - edges):
+            return f"shares a light of the signal '{signal}' with another road. Name an edge before it."
         reason = dict(self.network.left_to_sumo).get(signal) if signal else None
         if reason:
             return f"would be the signal '{signal}', which is left to SUMO: {reason}."
@@ -140,6 +165,7 @@ class _Places:
         roads = (self.network.roads[index] for index in self.network.inlets)
         streets = (road for road in roads if any(self.network.lanes[lane].users == "cars" for lane in road.lanes))
         streets = (road for road in streets if road.speed_m_per_s < MOTORWAY_M_PER_S)
+        streets = (road for road in streets if len(self.governed.get(self.signal_at(road.edge) or "", ())) <= 1)
         return [road.edge for road in streets if road.length_m >= LEAST_STORAGE_M and not self.problem(road.edge)]
 
     def _rank(self, road: Road) -> tuple[int, float, float]:

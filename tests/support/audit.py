@@ -124,3 +124,63 @@ def _clearance_s(timeline, at, rivals, *, or_settled):
             least = min(least, gap_s)
         gap_s = 0 if at in greens else gap_s + seconds
     return least
+
+
+def conflicts(net):
+    """The pairs of lights of a network's one signal whose ways cross, by the junctions' own tables."""
+    root = read(net)
+    kinds = {edge.get("id"): edge.get("function") for edge in root.iter("edge")}
+    leaving = defaultdict(list)
+    for link in root.iter("connection"):
+        ends = kinds[link.get("from")], kinds[link.get("to")]
+        if "walkingarea" not in ends or ends[1] == "crossing":
+            leaving[f"{link.get('from')}_{link.get('fromLane')}"].append(link)
+    pairs = set()
+    for junction in root.iter("junction"):
+        links = [link for lane in junction.get("incLanes", "").split() for link in leaving[lane]]
+        for link, request in zip(links, junction.iter("request"), strict=False):
+            for foe, bit in zip(links, reversed(request.get("foes")), strict=False):
+                if bit == "1" and link.get("tl") and foe.get("tl"):
+                    pairs.add((int(link.get("linkIndex")), int(foe.get("linkIndex"))))
+    return pairs
+
+
+def intergreens(timeline, ending, starting):
+    """The seconds from each end of one light's green to the next start of the other's."""
+    found, gap_s = [], None
+    for state, seconds in timeline:
+        if state[ending] in "Gg":
+            gap_s = 0
+        elif gap_s is not None and state[starting] in "Gg":
+            found.append(gap_s)
+            gap_s = None
+        elif gap_s is not None:
+            gap_s += seconds
+    return found
+
+
+def pair_faults(program, shown, foes):
+    """Sentences on each pair of foes that had less time between their greens than the program gives them.
+
+    Where the program gives other traffic a stage of 5 s in between, the time until that stage is enough.
+    """
+    own = played(program)
+    steady = {state for state, *_ in program if not set(state) & set("yYu")}
+    main = {state for state in steady if not any(other != state and _allows(other, state) for other in steady)}
+    found = []
+    for ending, starting in sorted(foes):
+        if any(state[ending] in "Gg" and state[starting] in "Gg" for state, *_ in program):
+            continue
+        until_stage = [(_as_stage(state, seconds, ending, starting, foes, main), seconds) for state, seconds in own]
+        needed_s = min(intergreens(until_stage, 0, 1), default=0)
+        given_s = min(intergreens(shown, ending, starting), default=inf)
+        if given_s + 1e-6 < needed_s:
+            found.append(f"light {starting} began {given_s:g} s after light {ending}, but needs {needed_s:g} s")
+    return found
+
+
+def _as_stage(state, seconds, ending, starting, foes, main):
+    """Two letters: the ending light's, and a green if the starting light or a stage shows."""
+    has_foe = any(letter in "Gg" and (ending, at) in foes for at, letter in enumerate(state))
+    is_stage = state in main or (has_foe and seconds >= _SHORTEST_GREEN_S and not set(state) & set("yYu"))
+    return state[ending] + ("G" if is_stage else state[starting])

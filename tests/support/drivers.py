@@ -40,3 +40,15 @@ def watched_run(folder, ask=lambda sumo: None, **job):
 
     run.summary = run_job(Job(**job), folder, attachments=[attach])
     return run
+
+
+class Wilful(Restless):
+    """Asks for random phases at random times, and holds random links back."""
+
+    def __init__(self, network, settings):
+        super().__init__(network, settings)
+        self.links = network.links
+
+    def decide(self, observation):
+        if self.random.random() < 0.15:
+            return Action(super().decide(observation).phases, held=[self.random.random() < 0.2 for _ in self.links])

@@ -1,7 +1,7 @@
 """Random signal programs, and a stand-in for the loop that drives the safety layer on one of them."""
 
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, permutations
 
 import numpy as np
 from hypothesis import strategies as st
@@ -10,14 +10,17 @@ from noir_sumo.bridge.actuation.safety import SafetyLayer
 from noir_sumo.networks.network import Signal
 from noir_sumo.networks.signals.phases import find_phases
 from noir_sumo.networks.signals.programs import Step
+from noir_sumo.networks.signals.site import Site
 from noir_sumo.networks.signals.timings import find_timings
 
 
-def signal_of(program):
+def signal_of(program, foes=None, head_on=()):
     """`program` is a list of (state, seconds) or (state, seconds, the indices of its `next`)."""
     steps = [Step(state, seconds, None, tuple(*rest)) for state, seconds, *rest in program]
-    phases = find_phases(steps, range(len(steps[0].state)))
-    return Signal("s", "s", phases, find_timings(steps, phases), (), ())
+    lights = range(len(steps[0].state))
+    phases = find_phases(steps, lights)
+    site = Site((), frozenset(permutations(lights, 2) if foes is None else foes), frozenset(head_on))
+    return Signal("s", "s", phases, find_timings(steps, phases, site), (), ())
 
 
 @st.composite

@@ -93,17 +93,6 @@ def test_the_program_loaded_last_is_active_and_its_states_may_be_too_long(crossi
     assert ("yrr", 6) in driven_safely(config, tmp_path)["C"]
 
 
-def test_a_switch_by_time_of_day_happens_under_fixed_alone(crossing, tmp_path):
-    night = nets.program(("gg", 999), name="night") + nets.program(*TWO_PHASES, name="day")
-    switch = '<WAUT id="w" refTime="0" startProg="day"><wautSwitch time="50" to="night"/></WAUT>'
-    config = nets.scenario(crossing, ACROSS, f'{night}{switch}<wautJunction wautID="w" junctionID="C"/>', name="waut")
-    run(config, out=tmp_path / "fixed", controller="fixed")
-    assert audit.timelines(tmp_path / "fixed")["C"][-1] == ("gg", 100)
-    assert "gg" not in dict(driven_safely(config, tmp_path / "driven")["C"])
-    run(config, out=tmp_path / "actuated", controller="actuated")
-    assert "gg" not in dict(audit.timelines(tmp_path / "actuated")["C"])
-
-
 def test_the_program_that_a_time_of_day_plan_starts_with_is_the_active_one(crossing):
     programs = nets.program(*TWO_PHASES, name="day") + nets.program(("gg", 999), name="night")
     switch = '<WAUT id="w" refTime="0" startProg="day"><wautSwitch time="80000" to="night"/></WAUT>'
@@ -120,11 +109,6 @@ def left_to_sumo(config, out):
     assert audit.timelines(out / "driven") == audit.timelines(out / "fixed")
     assert signal == "C" and driven.arrived > 0 and driven.delay_s == fixed.delay_s
     return reason
-
-
-def test_a_nema_signal_is_left_to_sumo(tmp_path):
-    net = nets.crossroads(tmp_path, "--tls.default-type", "NEMA", "--default.lanenumber", 3)
-    assert "NEMA" in left_to_sumo(nets.scenario(net, ALL_WAYS), tmp_path)
 
 
 def test_a_rail_crossing_is_left_to_sumo(tmp_path):
