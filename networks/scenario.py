@@ -37,6 +37,10 @@ class Scenario:
     routes: tuple[str, ...] = ()
     """The route files that go with a `.net.xml`."""
 
+    def name_of(self, identifier: str) -> str:
+        """The name that the user knows for one of SUMO's ids. In a user's own SUMO files, that is the id itself."""
+        return identifier if isinstance(self.source, Path) else name_of(identifier)
+
 
 @dataclass(frozen=True)
 class BuiltScenario:

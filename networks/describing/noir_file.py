@@ -15,7 +15,7 @@ DEFAULT_VEH_PER_H = 360.0
 
 
 def _name(value: object) -> object:
-    """Spellings that look the same are one name: composed or separate accents, and any kind of space."""
+    """Spellings that look the same are one name: composed or separate accents, any kind of space or line end."""
     if isinstance(value, float):
         raise ValueError("put this name in quotes, or its zeros are lost")
     if not isinstance(value, str) or (value.isascii() and value.isprintable() and value == value.strip()):
@@ -24,6 +24,7 @@ def _name(value: object) -> object:
     if found:
         raise ValueError(f"it holds the control character U+{ord(found[0]):04X}. Remove it")
     plain = re.sub(r"[\xa0\u202f]", " ", re.sub(r"[\u200b\ufeff]", "", value))
+    plain = re.sub(r"\r\n?", "\n", plain)
     return unicodedata.normalize("NFC", plain).strip()
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from noir_sumo.bridge.job import Job, Routes, as_routes, prepare
+from noir_sumo.bridge.job import Job, Prepared, Routes, as_routes, prepare
 from noir_sumo.networks.errors import warn
 from noir_sumo.networks.network import Network, Signal
 from noir_sumo.networks.signals.transitions import transition
@@ -28,16 +28,25 @@ def inspect(scenario: str | Path, *, routes: Routes = None, settings: Mapping[st
     Raises:
         InputError: The scenario or a setting is faulty.
     """
+    return _prepared(scenario, routes, settings).network
+
+
+def _prepared(scenario: str | Path, routes: Routes, settings: Mapping[str, object] | None) -> Prepared:
+    """The scenario as a run would get it. The warnings about its files are given here."""
     job = Job(scenario=scenario, routes=as_routes(routes), controller="fixed", settings=settings or {})
     with TemporaryDirectory() as scratch:
         prepared = prepare(job, Path(scratch))
     for sentence in prepared.input_warnings:
         warn(sentence)
-    return prepared.network
+    return prepared
 
 
-def describe(network: Network) -> dict[str, Any]:
-    """The network as plain data. It says nothing of where the network came from."""
+def describe(
+    scenario: str | Path, *, routes: Routes = None, settings: Mapping[str, object] | None = None
+) -> dict[str, Any]:
+    """The network that `inspect` finds, as plain data, with the names that the user knows."""
+    prepared = _prepared(scenario, routes, settings)
+    network = prepared.network
     graph = network.graph()
     roads = network.roads
     lit = {link for meter in network.meters for link in meter.links}
@@ -58,7 +67,9 @@ def describe(network: Network) -> dict[str, Any]:
         "movements": [list(pair) for pair in graph.edges],
         "signals": [_signal(network, signal) for signal in network.signals],
         "left_to_sumo": [{"id": signal, "reason": reason} for signal, reason in network.left_to_sumo],
-        "unsignalised_junctions": sorted(node for node in entering if not is_signalised[node]),
+        "unsignalised_junctions": sorted(
+            prepared.scenario.name_of(node) for node in entering if not is_signalised[node]
+        ),
         "meters": [
             {"id": meter.id, "lanes": len(meter.storage.lanes), "storage_m": meter.storage.length_m}
             for meter in network.meters

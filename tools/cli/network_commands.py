@@ -35,9 +35,9 @@ def inspect_command(
     settings: Set = None,
 ) -> None:
     """Show the roads, signals, phases and meters that noir-sumo finds."""
-    from noir_sumo.tools.api.inspect import describe, inspect
+    from noir_sumo.tools.api.inspect import describe
 
-    found = describe(inspect(scenario, routes=routes, settings=pairs(settings)))
+    found = describe(scenario, routes=routes, settings=pairs(settings))
     if as_json:
         print(json.dumps(found, indent=2, ensure_ascii=False))
     else:
