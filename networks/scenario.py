@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from noir_sumo.networks.noir import Noir
 
 BUNDLED = ("noir53", "noir53-surge", "freeway")
+_ROAD_LISTS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".ods")
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,7 @@ def _opened(name: str | Path) -> Scenario:
         return _from_noir_file(name, bundled_file(name), None)
     if not path.is_file():
         raise InputError(_not_found(path))
-    if path.suffix.lower() in (".csv", ".tsv", ".txt"):
+    if path.suffix.lower() in _ROAD_LISTS:
         from noir_sumo.networks.describing.road_list import read_road_list
 
         return _from_noir_file(str(name), read_road_list(path), path)

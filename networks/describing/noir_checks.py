@@ -37,6 +37,7 @@ def _problems(file: NoirFile, source: object) -> Iterator[str]:
     yield from _excess_demand(file, inlets)
     yield from _many_unknown_names(file, neighbours)
     if not file.nodes:
+        _warn_of_equal_numbers(neighbours, source)
         yield from _look_alikes(neighbours, source)
 
 
@@ -110,3 +111,14 @@ def _look_alikes(neighbours: Mapping[str, set[str]], source: object) -> Iterator
                 yield f"{problem} Spell them alike if they are one node, or rename one."
             else:
                 warn(f"{source}: {problem} They are taken as two.")
+
+
+def _warn_of_equal_numbers(neighbours: Mapping[str, set[str]], source: object) -> None:
+    """Programs that export tables may write one column's 7 as 7.0 or 007, and then its roads do not meet."""
+    first: dict[int, str] = {}
+    for node in neighbours:
+        whole = re.fullmatch(r"([0-9]+)([.,]0+)?", node)
+        other = first.setdefault(int(whole[1]), node) if whole else node
+        if other != node:
+            warn(f"{source}: the nodes '{other}' and '{node}' are taken as two. Spell them alike if they are one.")
+            return

@@ -27,6 +27,13 @@ def plain_number(text: str, marks: set[str]) -> str:
     return readings[next(iter(marks))]
 
 
+def possible_values(text: str) -> set[float]:
+    """Each number that the text could stand for: none for a word, and two for 1,500."""
+    if text.isdecimal():
+        return {float(text)}
+    return {float(reading) for reading in _readings(text).values()}
+
+
 def _readings(text: str) -> dict[str, str]:
     """For each decimal mark that the text could be written with, the number as Python would write it."""
     fitting = (mark for mark, form in _WRITTEN_WITH.items() if form.fullmatch(text))

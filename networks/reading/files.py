@@ -16,7 +16,7 @@ from noir_sumo.networks.reading.xml_syntax import parse_tree, utf8_pieces
 
 
 def read_bytes(path: Path, most_bytes: int = limits.LOADED_BYTES) -> bytes:
-    """The file's content, unpacked if it is gzip."""
+    """The file's content, unpacked if it is gzip or zlib."""
     return b"".join(pieces(path, most_bytes))
 
 

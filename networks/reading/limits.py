@@ -4,6 +4,10 @@ MB = 10**6
 
 TYPED_BYTES = 32 * MB
 """A TOML file or a road list. The largest NOIR takes a third of this."""
+WORKBOOK_BYTES = 200 * MB
+"""A workbook, unpacked. Its cells take several times the room of the same ones in a CSV file."""
+WORKBOOK_CELLS = 10_000_000
+"""From A1 to the last cell that holds something, over all sheets. The empty ones in between cost memory too."""
 LOADED_BYTES = 2000 * MB
 """A file that is held in memory whole, such as a SUMO network."""
 STREAMED_BYTES = 32_000 * MB

@@ -12,7 +12,7 @@ Scenario = Annotated[
     str,
     typer.Argument(
         metavar="SCENARIO",
-        help="A .sumocfg, a .net.xml with --routes, a NOIR file, a road list (.csv), a scenario .toml, "
+        help="A .sumocfg, a .net.xml with --routes, a NOIR file, a road list (.csv, .xlsx, .ods), a scenario .toml, "
         "or one of noir53, noir53-surge, freeway and grid:RxC.",
     ),
 ]

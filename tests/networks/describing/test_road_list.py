@@ -28,6 +28,7 @@ FORMS = {
     "clean": ROAD_LIST,
     **{name: ROAD_LIST.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")},
     "gzip": gzip.compress(ROAD_LIST.encode()),
+    "a title that starts as zlib does": "x^2\n" + ROAD_LIST,
     "CRLF": ROAD_LIST.replace("\n", "\r\n"),
     "CR": ROAD_LIST.replace("\n", "\r"),
     "CRLF written as text on Windows": ROAD_LIST.replace("\n", "\r\r\n"),
@@ -59,11 +60,52 @@ def test_a_guessed_code_page_is_announced(tmp_path, caplog):
     assert "read as Windows-1252: line 2 has 'Église'" in caplog.text
 
 
+STREETS = {
+    "cp1250": "Průběžná, Křižíkova, Na Příkopě, Žitná, Vinohradská třída, Náměstí Míru",
+    "cp1251": "Тверская улица, Невский проспект, Садовая улица",
+    "cp1253": "Οδός Ερμού, Λεωφόρος Συγγρού, Πλατεία Συντάγματος",
+    "cp1254": "Bağdat Caddesi, İstiklal Caddesi, Şişli Meydanı, Barış Sokağı, Çırağan Caddesi",  # noqa: RUF001
+    "cp1255": "רחוב הרצל, שדרות ירושלים, דרך השלום",
+    "cp1256": "شارع النيل, طريق المطار, ميدان التحرير",
+    "cp1257": "Šeškinės gatvė, Žalgirio gatvė, Ukmergės gatvė, Vokiečių gatvė",
+    "cp874": "ถนนสุขุมวิท, ถนนพระราม, ถนนเพชรบุรี",
+    "cp932": "中央通り, さくら通り, 国道一号, みなとみらい大通り",
+    "gbk": "长安街, 人民路, 中山北路, 建国门外大街, 解放大道",
+    "cp950": "中山北路, 忠孝東路, 民生東路, 和平西路",
+    "cp949": "세종대로, 테헤란로, 강남대로, 올림픽대로",
+    "cp1252": "Südstraße, Königsallee, Mühlenweg, Große Bäckerstraße, Überseering",
+    "cp866": "Тверская улица, Невский проспект, Садовая улица",
+}
+
+
+def chain_of(names):
+    return "road;from;to\r\n" + "".join(f"{name};{number};{number + 1}\r\n" for number, name in enumerate(names))
+
+
+@pytest.mark.parametrize("encoding", STREETS)
+def test_a_code_page_that_can_be_told_is_read_and_announced(encoding, tmp_path, caplog):
+    names = STREETS[encoding].split(", ")
+    roads = read_road_list(save(tmp_path / "roads.csv", chain_of(names), encoding)).roads
+    assert [road.id for road in roads] == names
+    assert "is not UTF-8, so it was read as" in caplog.text
+    assert f"line 2 has '{names[0].split()[0]}'" in caplog.text
+
+
+def test_a_code_page_mixed_with_utf8_is_not_guessed(tmp_path):
+    content = chain_of(STREETS["cp1251"].split(", ")).encode("cp1251") + "Арбат;3;4\n".encode()
+    assert "Save it as UTF-8" in refusal(read_road_list, save(tmp_path / "roads.csv", content))
+
+
+def test_a_node_that_is_spelt_as_two_numbers_is_announced(tmp_path, caplog):
+    read_road_list(save(tmp_path / "roads.csv", "road,from,to\na,1,2.0\nb,2,3.0\n"))
+    assert "the nodes '2.0' and '2' are taken as two" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("name", "encoding"),
-    [("Тверская", "cp1251"), ("Łódź", "cp1250"), ("長安街", "gbk"), ("Süd", "mac-roman"), ("Bäcker", "cp850")],
+    [("Мира", "cp1251"), ("Łódź", "cp1250"), ("長安街", "gbk"), ("Süd", "mac-roman"), ("Bäcker", "cp850")],
 )
-def test_another_code_page_is_not_guessed(name, encoding, tmp_path):
+def test_a_code_page_is_not_guessed_from_a_few_letters(name, encoding, tmp_path):
     message = refusal(read_road_list, save(tmp_path / "roads.csv", f"road,from,to\n{name},a,b\n", encoding))
     assert "line 2" in message
     assert "Save it as UTF-8" in message
@@ -110,7 +152,7 @@ def test_a_misspelt_optional_column_is_announced(tmp_path, caplog):
         (ROAD_LIST.replace("West,Marktplatz", "West,marktplatz"), "'Marktplatz' and 'marktplatz' differ only in case"),
         (ROAD_LIST.encode() + "Öd,Ost,x\n".encode("cp1252"), "line 6: '\\xd6d' is not UTF-8"),
         (ROAD_LIST.encode("utf-16")[:-1], "cut short"),
-        (b"PK\x03\x04", "save the sheet as CSV"),
+        (b"PK\x03\x04", "the workbook is damaged or cut short"),
     ],
 )
 def test_a_refusal_names_the_cause(content, words, tmp_path):

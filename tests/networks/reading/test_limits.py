@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import zlib
 
 import pytest
 from saved_files import NOIR_FILE, refusal, save
@@ -30,8 +31,9 @@ def test_a_file_that_is_too_large(read, name, limit, tmp_path):
     file.unlink()
 
 
-def test_a_small_file_that_unpacks_to_too_much(tmp_path):
-    file = save(tmp_path / "a.gz", gzip.compress(b"<a>") + gzip.compress(b" " * limits.MB) * 1500)
+@pytest.mark.parametrize("pack", [gzip.compress, zlib.compress])
+def test_a_small_file_that_unpacks_to_too_much(pack, tmp_path):
+    file = save(tmp_path / "a.gz", pack(b"<a>") + pack(b" " * limits.MB) * 1500)
     assert "300 times its size" in refusal(read_xml, file)
     assert "limit of 32 MB" in refusal(read_toml, file)
 

@@ -10,6 +10,7 @@ import json
 import os
 import re
 import unicodedata
+import zlib
 from contextlib import suppress
 
 import pytest
@@ -20,8 +21,9 @@ from saved_files import CONFIG, NOIR_FILE, ROAD_LIST, ROUTES, save, write_crossi
 from noir_sumo.networks.describing.road_list import read_road_list
 from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.reading.decimals import decimal_marks, plain_number
-from noir_sumo.networks.reading.files import read_json, read_toml
+from noir_sumo.networks.reading.files import read_bytes, read_json, read_toml
 from noir_sumo.networks.reading.times import milliseconds, parse_time
+from noir_sumo.networks.reading.unpacking import PIECE_BYTES
 from noir_sumo.networks.scenario import open_scenario
 from noir_sumo.networks.sumo.sumo_ids import name_of, sumo_id
 from noir_sumo.networks.sumo.sumocfg import read_config, read_with_includes
@@ -58,7 +60,7 @@ def damaged(draw, text):
     data = "".join(parts).encode(draw(st.just("utf-8") | ENCODINGS))
     if draw(st.integers(0, 4)) < 4:
         return data
-    data = gzip.compress(data, mtime=0) if draw(st.booleans()) else data
+    data = draw(st.sampled_from([data, gzip.compress(data, mtime=0), zlib.compress(data)]))
     at = draw(st.integers(0, len(data)))
     return data[:at] + draw(st.binary(max_size=4)) + data[at + draw(st.integers(0, 4)) :]
 
@@ -129,3 +131,13 @@ def test_times(seconds, junk):
     assert parse_time(f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}") == seconds
     with suppress(InputError):
         assert abs(milliseconds(parse_time(junk))) <= 2**63
+
+
+@fuzzed
+@given(
+    st.lists(st.tuples(st.sampled_from([0, 1, 20_000, PIECE_BYTES - 1, PIECE_BYTES]), st.integers(0, 1)), max_size=3)
+)
+def test_packed_parts_of_any_size_are_joined(folder, parts):
+    contents = [(b"0123456" * size)[:size] for size, _ in parts]
+    packed = b"".join(zlib.compress(content, level) for content, (_, level) in zip(contents, parts, strict=True))
+    assert read_bytes(save(folder / "parts", packed)) == b"".join(contents)

@@ -27,10 +27,14 @@ def test_every_form_of_toml_gives_the_same_values(form, tmp_path):
     assert read_toml(save(tmp_path / "noir.toml", FORMS[form])) == tomllib.loads(NOIR_FILE)
 
 
-@pytest.mark.parametrize(("word", "encoding"), [("Тверская", "cp1251"), ("長安街", "gbk"), ("表通り", "cp932")])
+@pytest.mark.parametrize(("word", "encoding"), [("Мира", "cp1251"), ("長安街", "gbk"), ("表通り", "cp932")])
 def test_an_unknown_code_page_matters_only_outside_comments(word, encoding, tmp_path):
     assert read_toml(save(tmp_path / "a.toml", f"# {word}\nend_s = 5\n", encoding)) == {"end_s": 5}
     assert "Save it as UTF-8" in refusal(read_toml, save(tmp_path / "b.toml", f'id = "{word}"\n', encoding))
+
+
+def test_a_code_page_that_can_be_told_is_read(tmp_path):
+    assert read_toml(save(tmp_path / "a.toml", 'id = "Тверская улица"', "cp1251")) == {"id": "Тверская улица"}
 
 
 def test_a_decimal_comma_is_announced(tmp_path, caplog):

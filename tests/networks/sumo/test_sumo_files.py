@@ -4,12 +4,14 @@ import codecs
 import gzip
 import shutil
 import socket
+import zlib
 
 import pytest
 from saved_files import CONFIG, ROUTES, refusal, run_program, save, write_crossing
 
 from noir_sumo.networks.reading.files import read_xml
 from noir_sumo.networks.sumo.sumocfg import read_config
+from noir_sumo.tools import run
 
 XSI = 'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"'
 
@@ -42,6 +44,8 @@ ACCEPTED = {
     "a mark before a declared code page": codecs.BOM_UTF8 + declared("ISO-8859-1", "latin-1"),
     "CRLF": ROUTES.replace("\n", "\r\n"),
     "gzip": gzip.compress(ROUTES.encode()),
+    **{f"zlib of level {level}": zlib.compress(ROUTES.encode(), level) for level in (0, 1, 6, 9)},
+    "packed in two parts": zlib.compress(ROUTES.encode()[:20]) + gzip.compress(ROUTES.encode()[20:]),
     "default namespace": ROUTES.replace("<routes", '<routes xmlns="urn:routes"'),
     "bare DOCTYPE": "<!DOCTYPE routes>\n" + ROUTES,
     "DOCTYPE in a comment": '<!-- <!DOCTYPE routes SYSTEM "a.dtd"> -->\n' + ROUTES,
@@ -58,6 +62,8 @@ REFUSED = {
     "Add xmlns:xsi": ROUTES.replace("<routes", '<routes xsi:noNamespaceSchemaLocation="a/xsd/routes_file.xsd"'),
     "cut short": ROUTES.removesuffix("</routes>\n"),
     "gzip data is damaged": gzip.compress(ROUTES.encode())[:40],
+    "zlib data is damaged": zlib.compress(ROUTES.encode())[:30],
+    "zlib data of level 2 to 5": zlib.compress(ROUTES.encode(), 3),
     "the file is empty": "",
     "git lfs pull": "version https://git-lfs",
 }
@@ -70,6 +76,12 @@ def test_what_sumo_accepts_is_read_as_sumo_reads_it(form, config):
     assert read_config(config).inputs["route-files"] == (routes,)
     for path in (routes, config.with_name("seen.xml")):
         assert [vehicle.get("id") for vehicle in read_xml(path).iter("vehicle")] == ["vélo"]
+
+
+def test_a_scenario_packed_with_zlib_runs(config, tmp_path):
+    for name in ("cross.net.xml", "cross.rou.xml"):
+        save(config.with_name(name), zlib.compress(config.with_name(name).read_bytes()))
+    assert run(config, controller="fixed", out=tmp_path / "run", end_s=30).arrived == 1
 
 
 @pytest.mark.parametrize("words", REFUSED)

@@ -1,0 +1,1 @@
+"""Rows and cells, and the workbooks that spreadsheets save them in."""
