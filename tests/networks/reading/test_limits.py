@@ -10,8 +10,12 @@ from saved_files import NOIR_FILE, refusal, save
 from noir_sumo.networks.reading import limits
 from noir_sumo.networks.reading.files import read_json, read_text, read_toml, read_xml
 from noir_sumo.networks.scenario import open_scenario
-from noir_sumo.networks.sumo.sumo_inputs import check_input
+from noir_sumo.networks.sumo.sumo_inputs import Findings, check_input
 from noir_sumo.tools import inspect
+
+
+def check_alone(path):
+    check_input(path, Findings())
 
 
 @pytest.mark.parametrize(
@@ -21,7 +25,7 @@ from noir_sumo.tools import inspect
         (open_scenario, "a.csv", limits.TYPED_BYTES),
         (read_json, "a.json", limits.LOADED_BYTES),
         (read_xml, "a.xml", limits.LOADED_BYTES),
-        (check_input, "a.xml", limits.STREAMED_BYTES),
+        (check_alone, "a.xml", limits.STREAMED_BYTES),
     ],
 )
 def test_a_file_that_is_too_large(read, name, limit, tmp_path):
@@ -55,7 +59,7 @@ def test_a_pipe_is_not_waited_for(tmp_path):
         (read_toml, "a." * 100_000 + "a = 1"),
         (read_json, '{"a": ' + "[" * 100_000),
         (read_xml, "<a>" * 300 + "</a>" * 300),
-        (check_input, "<a>" * 300 + "</a>" * 300),
+        (check_alone, "<a>" * 300 + "</a>" * 300),
     ],
     ids=lambda value: str(value)[:20],
 )
@@ -71,7 +75,7 @@ def test_includes_without_end(files, times, last, words, tmp_path):
     for number in range(files):
         save(tmp_path / f"{number}.xml", "<a>" + f'<include href="{number + 1}.xml"/>' * times + "</a>")
     save(tmp_path / f"{files}.xml", f'<a><include href="{last}"/></a>' if last else "<a/>")
-    assert words in refusal(check_input, tmp_path / "0.xml")
+    assert words in refusal(check_alone, tmp_path / "0.xml")
 
 
 @pytest.mark.parametrize(
