@@ -15,7 +15,13 @@ from typing import Literal
 from noir_sumo.networks.errors import RunError
 from noir_sumo.networks.sumo.binaries import binary
 
-_MODULES = {"eclipse-sumo": "sumo", "libsumo": "libsumo", "sumolib": "sumolib", "traci": "traci"}
+_MODULES = {
+    "eclipse-sumo": "sumo",
+    "libsumo": "libsumo",
+    "sumo-data": "sumo_data",
+    "sumolib": "sumolib",
+    "traci": "traci",
+}
 """SUMO's packages, and the name that each is imported by."""
 _INSTALLERS = ("apt-get install", "dnf install", "pacman -S")
 _LIBRARIES = {
@@ -88,8 +94,9 @@ def _installed_version(package: str) -> str:
 
 
 def _reinstall(*packages: str) -> str:
+    """SUMO's packages accept any later release of each other, so pip is kept from fetching what they depend on."""
     pins = [f"{package}=={_wanted_version()}" for package in packages]
-    return shlex.join([sys.executable, "-m", "pip", "install", "--force-reinstall", *pins])
+    return shlex.join([sys.executable, "-m", "pip", "install", "--no-deps", "--force-reinstall", *pins])
 
 
 def _failure(command: list[str]) -> str | None:
@@ -183,7 +190,7 @@ def _program(name: str, libraries: Finding) -> Finding:
 
 def _libsumo(libraries: Finding) -> Finding:
     if why := _failure(_python("import libsumo; libsumo.simulation.isLoaded()")):
-        remedy = libraries.remedy or _imports().remedy or _reinstall("libsumo", "traci", "sumolib")
+        remedy = libraries.remedy or _imports().remedy or _reinstall("libsumo", "sumo-data", "sumolib", "traci")
         return Finding("libsumo", "error", f"it does not load: {why}", remedy)
     return Finding("libsumo", "ok", "it loads")
 
@@ -192,7 +199,8 @@ def _home() -> Finding:
     if not (home := os.environ.get("SUMO_HOME")):
         return Finding("SUMO_HOME", "ok", "not set, and not needed")
     specs = filter(None, map(find_spec, ("sumo", "sumo_data")))  # importing libsumo points it at the second
-    if Path(home).resolve() in {Path(spec.origin).parent.resolve() for spec in specs if spec.origin}:
+    folders = {Path(folder).resolve() for spec in specs for folder in spec.submodule_search_locations or []}
+    if Path(home).resolve() in folders:
         return Finding("SUMO_HOME", "ok", "it names the installed package")
     kind = "not the installed package" if Path(home).is_dir() else "no folder"
     detail = f"{home} is {kind}. noir-sumo ignores it, but SUMO's own tools and your scripts will not"

@@ -76,14 +76,16 @@ def test_a_missing_library_is_named_for_this_systems_installer(installer, packag
     assert finding.remedy.endswith(f"{installer} install {package}")
 
 
-def test_a_package_of_another_version_is_an_error(tmp_path, monkeypatch):
-    (tmp_path / "traci-1.9.0.dist-info").mkdir()
-    (tmp_path / "traci-1.9.0.dist-info" / "METADATA").write_text("Name: traci\nVersion: 1.9.0\n")
-    wanted = doctor.metadata.version("traci")
+@pytest.mark.parametrize("package", ["eclipse-sumo", "libsumo", "sumo-data", "sumolib", "traci"])
+def test_a_package_of_another_version_is_an_error(package, tmp_path, monkeypatch):
+    record = tmp_path / f"{package.replace('-', '_')}-1.9.0.dist-info"
+    record.mkdir()
+    (record / "METADATA").write_text(f"Name: {package}\nVersion: 1.9.0\n")
+    wanted = version("eclipse-sumo")
     monkeypatch.syspath_prepend(tmp_path)
     finding = doctor._versions()
-    assert (finding.status, finding.detail) == ("error", f"traci is 1.9.0, but noir-sumo needs {wanted}")
-    assert finding.remedy.endswith(f"pip install --force-reinstall traci=={wanted}")
+    assert (finding.status, finding.detail) == ("error", f"{package} is 1.9.0, but noir-sumo needs {wanted}")
+    assert finding.remedy.endswith(f"pip install --no-deps --force-reinstall {package}=={wanted}")
 
 
 def test_another_sumos_tools_and_home_are_found(tmp_path):
@@ -95,8 +97,9 @@ def test_another_sumos_tools_and_home_are_found(tmp_path):
         assert words in done.stdout
 
 
-def test_sumo_home_may_name_the_installed_package(monkeypatch):
-    monkeypatch.setenv("SUMO_HOME", str(sumo_home()))
+@pytest.mark.parametrize("folder", ["sumo", "sumo_data"])
+def test_sumo_home_may_name_an_installed_package(folder, monkeypatch):
+    monkeypatch.setenv("SUMO_HOME", str(sumo_home().with_name(folder)))
     assert doctor._home().status == "ok"
 
 
