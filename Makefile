@@ -2,6 +2,7 @@
 PYTHON ?= $(shell for python in python3 python3.11 python3.12 python3.13; do \
 	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
 BIN := .venv/bin
+LOWEST := build/lowest
 SOURCES := networks controller bridge tools
 
 .PHONY: install system demo test test-lowest check bench
@@ -33,12 +34,16 @@ check: install
 	MYPYPATH=build/typing $(BIN)/mypy -p noir_sumo
 	PYTHONPATH=build/typing $(BIN)/lint-imports --no-cache
 
-# The tests, in an environment that has the lowest version of each dependency that pyproject.toml allows.
-test-lowest: install
-	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
-	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[dev]'
-	build/lowest/bin/python -m pytest -n auto
+# The tests, with each dependency held to its lower bound in pyproject.toml. Use Python 3.11, for which all have wheels.
+test-lowest: | system
+	$(PYTHON) -m venv --clear $(LOWEST)
+	grep -oE '[[:alnum:]_.-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > $(LOWEST)/bounds.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/bounds.txt --editable '.[dev]'
+	$(LOWEST)/bin/noir-sumo validate grid:1x1 --end 60 --out $(LOWEST)/warm-up > /dev/null
+	$(LOWEST)/bin/python -m pytest -n auto
+
+# Another Numba would replace the kernels that .venv keeps beside the sources.
+test-lowest: export NUMBA_CACHE_DIR = $(abspath $(LOWEST))/kernels
 
 bench: install
 	$(BIN)/python -m noir_sumo.tools.bench $(SCENARIOS)
