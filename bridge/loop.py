@@ -43,6 +43,8 @@ class Watchers:
     """The models that forecast. They are called first."""
     of_truth: list[Callable[[Truth], None]] = field(default_factory=list)
     """The records, and the window."""
+    of_lights: list[Callable[[], None]] = field(default_factory=list)
+    """These alone are called after the controller: when the lights for the tick have been set."""
 
 
 @dataclass
@@ -77,6 +79,8 @@ class Loop:
         with self._awaiting_sumo:
             started = perf_counter()
             self._plant.apply(action)
+            for note in self._watchers.of_lights:
+                note()
             applied = perf_counter()
             self._plant.advance()
             self.spent.applying += applied - started

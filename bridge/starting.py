@@ -9,6 +9,8 @@ from noir_sumo.bridge.live import Live
 from noir_sumo.bridge.plants.plants import model_plant, sumo_plant
 from noir_sumo.bridge.results.recorder import PhaseRecorder, Recorder
 from noir_sumo.bridge.results.sumo_outputs import SUMO_FOLDER
+from noir_sumo.bridge.states.notes import NoteTaker, saves_states
+from noir_sumo.bridge.states.staged_state import stage_state
 from noir_sumo.bridge.sumo.departures import PATIENCE_OPTION, Departures, is_patience_lifted
 from noir_sumo.bridge.sumo.process import start_sumo
 from noir_sumo.bridge.sumo.staging import Staged, stage
@@ -31,6 +33,8 @@ def start(prepared: Prepared, folder: Path, stack: ExitStack, *, has_sensors: bo
         departures = Departures(sumo, prepared.config)
         plant = sumo_plant(prepared, sumo, departures, has_sensors=has_sensors)
         live = Live(prepared, folder, plant, sumo, stack, departures)
+        if has_sensors and saves_states(prepared.config):
+            live.watchers.of_lights.append(NoteTaker(sumo, prepared.settings.tick_s).note)
     live.watchers.of_truth.append(Recorder(stack, folder, prepared.network, prepared.settings.step_s).record)
     return live
 
@@ -61,7 +65,7 @@ def _stage(prepared: Prepared, run_folder: Path) -> Staged:
 
         extra |= gui_options(prepared.config, prepared.network, folder)
     programs = prepared.choice.entry.sumo_programs
-    return stage(
+    staged = stage(
         prepared.config,
         prepared.network,
         folder,
@@ -70,3 +74,6 @@ def _stage(prepared: Prepared, run_folder: Path) -> Staged:
         drives_meters=not prepared.keeps_own_meters,
         extra=extra,
     )
+    driven = {signal.sumo_id for signal in prepared.network.signals if programs is None}
+    stage_state(staged.path, prepared.config, driven)
+    return staged

@@ -38,7 +38,10 @@ class Cabinet:
         self._interlock = Interlock(network)
         self._shut: Reds = {}
         self.meters = Meters(network, self._lights, settings.tick_s, keeps_own_programs=keeps_own_meters)
-        self.safety = None if max_wait_s is None else self._take_over(sumo, max_wait_s)
+        is_seen = sumo.api.vehicle.getIDCount() + sumo.api.person.getIDCount() > 0
+        if is_seen:
+            self.meters.take_over()
+        self.safety = None if max_wait_s is None else self._take_over(sumo, max_wait_s, is_seen=is_seen)
         self.requests = Requests(network, settings, (self.safety or self._shown).phases)
 
     def observe(self, time_s: float, readings: Readings) -> Observation:
@@ -111,10 +114,9 @@ class Cabinet:
         for index in self.safety.with_sumo:
             self.safety.with_sumo[index] = self._lights.read(index)
 
-    def _take_over(self, sumo: Sumo, max_wait_s: Floats) -> SafetyLayer:
+    def _take_over(self, sumo: Sumo, max_wait_s: Floats, *, is_seen: bool) -> SafetyLayer:
         """Only a scenario that starts from a saved state has vehicles that have seen the lights."""
         signals = self._network.signals
-        is_seen = sumo.api.vehicle.getIDCount() + sumo.api.person.getIDCount() > 0
         safety = SafetyLayer(
             signals,
             [self._lights.read(index) if is_seen else None for index in range(len(signals))],

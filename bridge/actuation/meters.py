@@ -40,6 +40,11 @@ class Meters:
         self.due: Floats = np.zeros(len(network.meters))
         """(meters,) Vehicles that each was told to release in the last tick; infinite where it stood open."""
 
+    def take_over(self) -> None:
+        """Go on from the lights that SUMO shows, which drivers have seen."""
+        for k, meter in self._own_lights.items():
+            meter.take_over(self._lights.read(self._lights.index_of[self._meters[k].sumo_id]))
+
     def read_lights(self) -> None:
         """Note what SUMO shows at the meters that it runs."""
         for index in self._with_sumo:
@@ -88,6 +93,12 @@ class MeterLights:
     def is_open(self) -> bool:
         """Whether every lane shows green."""
         return self._ages[0] > 0 and all(colour == "G" for colour in self._colours)
+
+    def take_over(self, state: str) -> None:
+        """Start from this state of its signal, and not from green."""
+        for position, light in self._light_at.items():
+            letter = state[position].lower()
+            self._colours[light] = letter if letter in "yr" else "G"
 
     def step(self, state: list[str], due: float, passed: float, near: Floats) -> None:
         """Write its letters for the next tick into its signal's state. `passed` vehicles did so in the last."""

@@ -6,9 +6,8 @@ from lxml import etree
 
 from noir_sumo.bridge.sumo.output_names import OutputNames
 from noir_sumo.bridge.sumo.own_programs import ProgramChanges
-from noir_sumo.networks.reading import limits
 from noir_sumo.networks.reading.files import read_xml, write_xml
-from noir_sumo.networks.reading.xml_syntax import utf8_pieces
+from noir_sumo.networks.reading.xml_syntax import mentions
 from noir_sumo.networks.sumo.file_roles import is_input_attribute, is_output_attribute
 from noir_sumo.networks.sumo.sumocfg import NOWHERE
 
@@ -41,7 +40,7 @@ class InputCopies:
 
     def file_to_load(self, path: Path, option: str) -> str:
         """For one of the option's files: its own path if nothing in it must change, or else the name of its copy."""
-        if option in _SIGNS_OF_CHANGE and not _holds(path, _SIGNS_OF_CHANGE[option]):
+        if option in _SIGNS_OF_CHANGE and not mentions(path, _SIGNS_OF_CHANGE[option]):
             return str(path)
         root = read_xml(path)
         is_changed = self._changes.take_out_of_plans(root)
@@ -86,13 +85,3 @@ def _log_every_trip(element: etree._Element) -> bool:
         return False
     element.set("value", value)
     return True
-
-
-def _holds(path: Path, words: tuple[bytes, ...]) -> bool:
-    seam = b""
-    for piece in utf8_pieces(path, limits.STREAMED_BYTES):
-        text = seam + piece
-        if any(word in text for word in words):
-            return True
-        seam = text[-max(map(len, words)) :]
-    return False

@@ -20,6 +20,8 @@ from noir_sumo.networks.sumo.sumocfg import NOWHERE, SumoConfig, output_files
 TRIPS_FILE = "tripinfo.xml"
 STATISTICS_FILE = "statistics.xml"
 SIGNALS_FILE = "signals.xml"
+STATE_FILE = "run.state.xml"
+STATE_ADDITIONS_FILE = "run.state.add.xml"
 
 _CONFIG_FILE = "run.sumocfg"
 _ADDITIONS_FILE = "run.add.xml"
@@ -28,6 +30,7 @@ _OUR_NAMES = (
     *_FIGURES_FILES,
     *(CLOCK_MARK + name for name in _FIGURES_FILES),
     *(_CONFIG_FILE, _ADDITIONS_FILE, "sumo.log", "view.xml"),
+    *(STATE_FILE, STATE_ADDITIONS_FILE),
 )
 _SHARED = {"tripinfo-output": TRIPS_FILE, "personinfo-output": TRIPS_FILE, "statistic-output": STATISTICS_FILE}
 """The scenario's outputs that are made from ours."""

@@ -14,6 +14,7 @@ from noir_sumo.networks.errors import InputError, nearby_file, refuse
 from noir_sumo.networks.reading.files import read_xml
 from noir_sumo.networks.reading.times import parse_time
 from noir_sumo.networks.sumo.file_roles import INPUT_OPTIONS, is_output_option
+from noir_sumo.networks.sumo.state_file import begin_with_state
 from noir_sumo.networks.sumo.sumo_inputs import Findings, check_input, has_includes
 from noir_sumo.networks.sumo.sumo_options import TRUE, full_name, option_problem, value_problem
 
@@ -49,7 +50,7 @@ class SumoConfig:
 
     @property
     def begin_s(self) -> float:
-        """The time at which the simulation starts."""
+        """The time at which the simulation starts, which is that of the saved state if it loads one."""
         return self._time("begin", "0")
 
     @property
@@ -117,6 +118,8 @@ def read_config(path: Path, arguments: Sequence[str] = (), routes: Sequence[str]
         else:
             outputs.pop(name, None)
             options[name] = value
+    for state in filter(_exists, inputs.get("load-state", ())[:1]):
+        options["begin"] = begin_with_state(state, options)
     config = SumoConfig(path, inputs, outputs, options, frozenset(name.removeprefix("+") for name, _ in extra))
     refuse([*(f"{path}: {problem}" for problem in _problems(config)), *_option_problems(config)])
     findings = _check_inputs(config)
