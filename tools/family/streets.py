@@ -34,6 +34,7 @@ def write_network(recipe: Recipe, target: Path) -> None:
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
         streets = _random_streets(recipe) if recipe.shape == "random" else _regular_streets(recipe, folder)
+        _assign_lanes(recipe, streets)
         _write_nodes(recipe, streets, folder / "plain.nod.xml")
         _write_edges(recipe, streets, folder / "plain.edg.xml")
         options = ["-n", "plain.nod.xml", "-e", "plain.edg.xml", "--no-turnarounds"]
@@ -131,12 +132,18 @@ def _junctions(streets: nx.Graph) -> list[str]:
     return [node for node, degree in streets.degree if degree >= 3]
 
 
+def _needs_signal(streets: nx.Graph, node: str) -> bool:
+    """Without one, a junction of five streets or of three wide ones can lock even in light traffic."""
+    lanes = [street["lanes"] for street in streets[node].values()]
+    return len(lanes) >= 5 or sum(count > 1 for count in lanes) >= 3
+
+
 def _write_nodes(recipe: Recipe, streets: nx.Graph, path: Path) -> None:
     junctions = _junctions(streets)
     signals = recipe.random("signals").sample(junctions, math.ceil(recipe.signal_share * len(junctions)))
     nodes = etree.Element("nodes")
     for node, (x, y) in streets.nodes(data="position"):
-        kind = "traffic_light" if node in signals else "priority"
+        kind = "traffic_light" if node in signals or _needs_signal(streets, node) else "priority"
         etree.SubElement(nodes, "node", id=node, x=str(x), y=str(y), type=kind)
     path.write_bytes(etree.tostring(nodes))
 
@@ -148,16 +155,23 @@ def _main_streets(recipe: Recipe, streets: nx.Graph) -> set[frozenset[str]]:
     return {frozenset(street) for way in recipe.random("main roads").sample(longer_half, 2) for street in pairwise(way)}
 
 
+def _assign_lanes(recipe: Recipe, streets: nx.Graph) -> None:
+    """Give each street its `lanes` in one direction, and its `priority` at junctions without a signal."""
+    main_streets = _main_streets(recipe, streets)
+    for start, end, street in streets.edges(data=True):
+        is_main = frozenset((start, end)) in main_streets
+        street["lanes"] = recipe.main_lanes if is_main else recipe.side_lanes
+        street["priority"] = 2 if is_main else 1
+
+
 def _write_edges(recipe: Recipe, streets: nx.Graph, path: Path) -> None:
     """A turn lane is one more lane on the last stretch before a junction, which netconvert gives to the left turn."""
-    main_streets = _main_streets(recipe, streets)
     edges = etree.Element("edges")
-    for start, end in streets.to_directed().edges:
-        is_main = frozenset((start, end)) in main_streets
-        lanes = recipe.main_lanes if is_main else recipe.side_lanes
+    for start, end, street in streets.to_directed().edges(data=True):
+        lanes = street["lanes"]
         name = f"{start}_{end}"
         attributes = {"id": name, "from": start, "to": end, "numLanes": lanes, "speed": _SPEED_MS}
-        attributes["priority"] = 2 if is_main else 1
+        attributes["priority"] = street["priority"]
         edge = etree.SubElement(edges, "edge", {key: str(value) for key, value in attributes.items()})
         if recipe.has_turn_lanes and lanes < 3 and streets.degree[end] >= 3:
             turn_lane_m = min(50, recipe.block_m // 2)

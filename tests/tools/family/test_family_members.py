@@ -84,6 +84,11 @@ def test_sumo_runs_a_member_with_every_feature(shape, tmp_path):
     assert len(etree.parse(trips).findall("tripinfo")) > 30
 
 
+def test_wide_streets_meet_only_at_signals(tmp_path):
+    net, _ = written(replace(PLAIN_GRID, size=(2, 2), main_lanes=2, side_lanes=2, signal_share=0.5), tmp_path)
+    assert len(net.getTrafficLights()) == 4
+
+
 def test_a_wide_network_stays_within_the_limits(tmp_path):
     recipe = replace(PLAIN_GRID, size=(2, 2), main_lanes=3, side_lanes=3, level="busy", load=1.4, is_surge=False)
     net, vehicles = written(recipe, tmp_path)
