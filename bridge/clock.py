@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from math import ceil
+from typing import Protocol
 
 from lxml import etree
 
@@ -59,18 +60,35 @@ def _flow_end_s(flow: etree._Element, begin_s: float) -> float:
     return start_s + _FLOW_S
 
 
+class Overseer(Protocol):
+    """Looks at SUMO at times of its own, however long a tick is, and may end the run."""
+
+    due_s: float
+    """It is called after the first of SUMO's steps that reaches this time."""
+
+    def look(self, time_s: float) -> None:
+        """Look, and set `due_s`."""
+
+    def ending(self) -> str | None:
+        """Why the run is to stop, if it is."""
+
+
 class Clock:
     """Moves SUMO on tick by tick, and tells when the run is over."""
 
-    def __init__(self, sumo: Sumo, config: SumoConfig, end_s: float, tick_s: float, departures: Departures) -> None:
+    def __init__(
+        self, sumo: Sumo, config: SumoConfig, end_s: float, tick_s: float, departures: Departures, overseer: Overseer
+    ) -> None:
         self._sumo = sumo
+        self._overseer = overseer
+        self._step_ms = milliseconds(config.step_length_s)
         self._departures = departures
         self._stops_when_empty = config.end_s is None
         self._now_ms = milliseconds(sumo.api.simulation.getTime())
         self._end_ms = milliseconds(end_s)
         self._tick_ms = milliseconds(tick_s)
         is_stepwise = self._stops_when_empty or departures.needs_every_step
-        self._stride_ms = milliseconds(config.step_length_s) if is_stepwise else self._tick_ms
+        self._stride_ms = self._step_ms if is_stepwise else self._tick_ms
         self._step = sumo.api.simulationStep
 
     @property
@@ -82,15 +100,21 @@ class Clock:
         """Move on by a tick, or until the end if that comes sooner."""
         until_ms = min(self._now_ms + self._tick_ms, self._end_ms)
         with self._sumo.printing:
-            while self._now_ms < until_ms and not self._is_empty():
-                self._now_ms = min(self._now_ms + self._stride_ms, until_ms)
+            while self._now_ms < until_ms and not self.ending():
+                steps_to_look = max(1, ceil((milliseconds(self._overseer.due_s) - self._now_ms) / self._step_ms))
+                look_ms = self._now_ms + steps_to_look * self._step_ms
+                self._now_ms = min(self._now_ms + self._stride_ms, until_ms, look_ms)
                 self._step(self._now_ms / 1000)
                 self._departures.see(self.time_s)
+                if self._now_ms == look_ms:
+                    self._overseer.look(self.time_s)
         if self.ending():
             self._departures.call_roll(self.time_s)
 
     def ending(self) -> str | None:
         """Why the run is over, or None while it is not."""
+        if reason := self._overseer.ending():
+            return reason
         if self._is_empty():
             return EMPTIED
         if self._now_ms >= self._end_ms:

@@ -227,6 +227,8 @@ class Run:
         if self._live:
             summary = replace(summary, safety_overrides=self._live.plant.safety_overrides)
             summary = replace(summary, warnings=(*summary.warnings, *self._live.warnings))
+            if self._live.locks is not None:
+                summary = replace(summary, locks=tuple(self._live.locks))
         if self._decisions_s:
             times_ms = 1000 * np.array(self._decisions_s, np.float64)
             figures = times_ms.mean(), *np.percentile(times_ms, [50, 99])

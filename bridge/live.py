@@ -11,6 +11,7 @@ from noir_sumo.bridge.forecasting.forecasts import Forecaster, Prediction
 from noir_sumo.bridge.forecasting.learned import COUNTS_FILE, Identity, Learned, write_learned
 from noir_sumo.bridge.forecasting.models import MODELS, Learner, Model, by_name
 from noir_sumo.bridge.job import Prepared
+from noir_sumo.bridge.locks.lock import Lock
 from noir_sumo.bridge.loop import Plant, Watchers
 from noir_sumo.bridge.sumo.departures import Departures
 from noir_sumo.bridge.sumo.process import Sumo
@@ -34,6 +35,8 @@ class Live:
     """Those whose counts are saved with the run, by the name of their model."""
     warnings: list[str] = field(default_factory=list)
     """Those that arose since the start."""
+    locks: list[Lock] | None = None
+    """Those found so far. The paper's model has no vehicles that could form one."""
 
     def warn(self, sentence: str) -> None:
         """Tell the user now, and keep it for the summary. A sentence that this run has told is not told again."""

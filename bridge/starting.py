@@ -6,6 +6,7 @@ from pathlib import Path
 
 from noir_sumo.bridge.job import Prepared
 from noir_sumo.bridge.live import Live
+from noir_sumo.bridge.locks.lookout import Lookout
 from noir_sumo.bridge.plants.plants import model_plant, sumo_plant
 from noir_sumo.bridge.results.recorder import PhaseRecorder, Recorder
 from noir_sumo.bridge.results.sumo_outputs import SUMO_FOLDER
@@ -31,8 +32,10 @@ def start(prepared: Prepared, folder: Path, stack: ExitStack, *, has_sensors: bo
             start_sumo(staged.path, prepared.backend, gui=prepared.job.gui, in_own_directory=staged.needs_own_directory)
         )
         departures = Departures(sumo, prepared.config)
-        plant = sumo_plant(prepared, sumo, departures, has_sensors=has_sensors)
-        live = Live(prepared, folder, plant, sumo, stack, departures)
+        lookout = Lookout(sumo, prepared.network, prepared.settings.on_lock)
+        plant = sumo_plant(prepared, sumo, departures, lookout, has_sensors=has_sensors)
+        live = Live(prepared, folder, plant, sumo, stack, departures, locks=lookout.locks)
+        _tell_of_locks(live, lookout)
         if has_sensors and saves_states(prepared.config):
             live.watchers.of_lights.append(NoteTaker(sumo, prepared.settings.tick_s).note)
     live.watchers.of_truth.append(Recorder(stack, folder, prepared.network, prepared.settings.step_s).record)
@@ -57,6 +60,14 @@ def show_progress(live: Live, progress: Progress) -> None:
     live.watchers.of_truth.append(tell)
 
 
+def _tell_of_locks(live: Live, lookout: Lookout) -> None:
+    def tell(_: Truth) -> None:
+        while lookout.warnings:
+            live.warn(lookout.warnings.pop(0))
+
+    live.watchers.of_truth.append(tell)
+
+
 def _stage(prepared: Prepared, run_folder: Path) -> Staged:
     folder = run_folder / SUMO_FOLDER
     extra = {PATIENCE_OPTION: "-1"} if is_patience_lifted(prepared.config) else {}
@@ -72,6 +83,7 @@ def _stage(prepared: Prepared, run_folder: Path) -> Staged:
         seed=prepared.job.seed,
         programs=programs,
         drives_meters=not prepared.keeps_own_meters,
+        frees_locks=prepared.settings.on_lock == "teleport",
         extra=extra,
     )
     driven = {signal.sumo_id for signal in prepared.network.signals if programs is None}

@@ -31,6 +31,8 @@ class Settings:
     """Whether the scenario's meters work, more are added, or all stand open."""
     sensors: str = option("ideal")
     """What control is told of the traffic."""
+    on_lock: str = option("continue", choices=("continue", "stop", "teleport"))
+    """What a run does when vehicles wait for each other."""
     u0: float | None = option(None, low=0, high=1e6)
     """Φ2: vehicles that all meters together release in a step."""
     rho_max: float | None = option(None, low=1, high=1e6)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from noir_sumo.bridge.clock import Clock, whole_steps
+from noir_sumo.bridge.clock import Clock, Overseer, whole_steps
 from noir_sumo.bridge.job import Prepared
 from noir_sumo.bridge.loop import Plant
 from noir_sumo.bridge.plants.watched_plant import WatchedPlant
@@ -43,12 +43,14 @@ def needs_sensors(prepared: Prepared) -> bool:
     return is_driven or whole_steps(step_s, prepared.config) != step_s
 
 
-def sumo_plant(prepared: Prepared, sumo: Sumo, departures: Departures, *, has_sensors: bool) -> Plant:
+def sumo_plant(
+    prepared: Prepared, sumo: Sumo, departures: Departures, overseer: Overseer, *, has_sensors: bool
+) -> Plant:
     """The running simulation as a plant. One with no sensors loads no kernel."""
     settings = prepared.settings
     network = prepared.network
     tick_s = settings.tick_s if has_sensors else settings.step_s
-    clock = Clock(sumo, prepared.config, prepared.end_s, tick_s, departures)
+    clock = Clock(sumo, prepared.config, prepared.end_s, tick_s, departures, overseer)
     vehicles = Vehicles(sumo, network)
     if not has_sensors:
         return WatchedPlant(network, clock, vehicles)

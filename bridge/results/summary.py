@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from noir_sumo.bridge.locks.lock import Lock
 from noir_sumo.bridge.results.metrics import TRAFFIC_METRICS
 from noir_sumo.controller.monitor import Verdict
 from noir_sumo.networks.reading.stored import StoredFormat
@@ -79,6 +80,7 @@ class Summary:
         mean_total_density: The vehicles on all roads together, on average.
         released_per_step: The vehicles that passed all meters in a step, on average.
         safety_overrides: The phases that were begun because someone had waited too long.
+        locks: Each set of vehicles that waited for each other, with its `time_s`, `place` and `vehicles`.
         specifications: The monitor's verdict on each of `phi1` to `phi5`.
         events: For each kind of event that the controller reports, its times.
         decision_ms: The `mean`, `median` and `p99` of the time for one decision.
@@ -116,6 +118,7 @@ class Summary:
     mean_total_density: float | None = None
     released_per_step: float | None = None
     safety_overrides: int | None = None
+    locks: tuple[Lock, ...] | None = None
     specifications: Mapping[str, Verdict] = field(default_factory=dict)
     events: Mapping[str, list[float]] = field(default_factory=dict)
     decision_ms: DecisionTimes = DecisionTimes()
@@ -155,6 +158,15 @@ SUMMARY_FORMAT = StoredFormat(
             "left_to_sumo": "left_to_sumo",
         },
         LeftSignal: {"signal": "signal", "reason": "reason"},
+        Lock: {
+            "time_s": "time_s",
+            "since_s": "since_s",
+            "place": "place",
+            "vehicles": "vehicles",
+            "pedestrians": "pedestrians",
+            "x_m": "x_m",
+            "y_m": "y_m",
+        },
         Verdict: {
             "applies": "applies",
             "held": "held",

@@ -22,6 +22,8 @@ STATISTICS_FILE = "statistics.xml"
 SIGNALS_FILE = "signals.xml"
 STATE_FILE = "run.state.xml"
 STATE_ADDITIONS_FILE = "run.state.add.xml"
+TELEPORTED_TYPE = "noir-sumo-teleported"
+"""A type of vehicle that SUMO teleports as soon as it stands."""
 
 _CONFIG_FILE = "run.sumocfg"
 _ADDITIONS_FILE = "run.add.xml"
@@ -55,6 +57,7 @@ def stage(
     seed: int,
     programs: str | None,
     drives_meters: bool,
+    frees_locks: bool = False,
     extra: Mapping[str, str] = {},
 ) -> Staged:
     """Write `run.sumocfg` and what it needs into the folder. Call `deliver_outputs` on that when SUMO has ended.
@@ -66,6 +69,7 @@ def stage(
         seed: SUMO's seed.
         programs: As in `Entry.sumo_programs`.
         drives_meters: False if SUMO is to run the meters that have a program of their own.
+        frees_locks: Whether the run needs `TELEPORTED_TYPE`.
         extra: More options. Files to read are added to the scenario's, and any other replaces the scenario's.
     """
     folder.mkdir(exist_ok=True)
@@ -74,7 +78,10 @@ def stage(
     options = run_options(config, seed) | _output_options(config, names, delivery, extra)
 
     changes = program_changes(config, network, programs, drives_meters=drives_meters)
-    write_xml(_our_additions(config, network, changes), folder / _ADDITIONS_FILE)
+    additions = _our_additions(config, network, changes)
+    if frees_locks:
+        add_element(additions, "vType", {"id": TELEPORTED_TYPE, "timeToTeleport": "0.001"})
+    write_xml(additions, folder / _ADDITIONS_FILE)
     copies = InputCopies(folder, names, changes, config.path.parent)
     inputs = _input_files(config, copies)
     for option, value in {"additional-files": _ADDITIONS_FILE, **extra}.items():

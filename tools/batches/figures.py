@@ -12,6 +12,8 @@ from noir_sumo.tools.validation.scoring import TITLES, VALIDATION_FILE, read_val
 VALIDATION_METRIC = re.compile(rf"mae_(?P<forecast>{'|'.join(TITLES)})_(?P<horizon_s>[0-9.]+)s")
 """The name of a forecast's mean absolute error at a horizon. These follow from the run, so `METRICS` has none."""
 SPECIFICATIONS = ("phi1", "phi2", "phi3", "phi4", "phi5")
+_TRUE_OF_A_STOPPED_RUN = ("locks", "end_s")
+"""Its other figures leave out all that would have followed its lock, and would flatter its controller."""
 
 
 class Figures(NamedTuple):
@@ -20,12 +22,17 @@ class Figures(NamedTuple):
     metrics: dict[str, float]
     held: dict[str, bool]
     warnings: tuple[str, ...] = ()
+    stopped_at_lock: bool = False
 
 
 def read_figures(folder: Path) -> Figures:
     """The figures of a run folder, those of its validation included."""
     summary = read_summary(folder)
     metrics = measured(summary)
+    if summary.locks and summary.settings.get("on_lock") == "stop":
+        kept = {name: value for name, value in metrics.items() if name in _TRUE_OF_A_STOPPED_RUN}
+        broken = {name: False for name, verdict in summary.specifications.items() if verdict.held is False}
+        return Figures(kept, broken, summary.warnings, stopped_at_lock=True)
     if (folder / VALIDATION_FILE).exists():
         for horizon in read_validation(folder).horizons:
             for forecast, errors in horizon.errors.items():

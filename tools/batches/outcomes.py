@@ -35,6 +35,7 @@ class BatchRun:
         metrics: What it measured, by name. Only a finished run has any.
         held: For each of `phi1` to `phi5` that applied, whether it held.
         warnings: Those of its summary. Only a finished run has any.
+        stopped_at_lock: Whether `on_lock` ended it early. Its only metrics are then `locks` and `end_s`.
     """
 
     scenario: str
@@ -47,6 +48,7 @@ class BatchRun:
     metrics: Mapping[str, float]
     held: Mapping[str, bool]
     warnings: tuple[str, ...] = ()
+    stopped_at_lock: bool = False
 
 
 def read_runs(folder: Path, manifest: Manifest) -> list[BatchRun]:
@@ -66,6 +68,7 @@ def read_runs(folder: Path, manifest: Manifest) -> list[BatchRun]:
                 metrics=figures.metrics,
                 held=figures.held,
                 warnings=figures.warnings,
+                stopped_at_lock=figures.stopped_at_lock,
             )
             runs.append(run)
     return runs

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from math import sqrt
-from statistics import fmean, stdev
+from statistics import fmean, median, stdev
 
 from scipy.special import stdtr, stdtrit
 
@@ -41,6 +41,9 @@ class Comparison:
         baseline: The label of the controller that it is compared with.
         difference: This controller minus the baseline, seed by seed.
         difference_percent: That difference as a percentage of the baseline's mean.
+        median: The median over the seeds, which a few locked runs hardly move. None where the mean is.
+        locked: How many of the runs locked. None if that is unknown of any run that finished, or if none did.
+        stopped: How many of them `on_lock` ended early.
     """
 
     scenario: str
@@ -52,6 +55,9 @@ class Comparison:
     baseline: str
     difference: Estimate | None
     difference_percent: float | None
+    median: float | None = None
+    locked: int | None = None
+    stopped: int = 0
 
 
 def estimate(values: Sequence[float]) -> Estimate:
@@ -70,6 +76,17 @@ def estimate(values: Sequence[float]) -> Estimate:
 def mean_of(runs: Sequence[BatchRun], metric: str) -> Estimate | None:
     """The metric's mean over the runs, or None unless all of them measured it."""
     return estimate([run.metrics[metric] for run in runs]) if _all_have(runs, metric) else None
+
+
+def median_of(runs: Sequence[BatchRun], metric: str) -> float | None:
+    """The metric's median over the runs, or None unless all of them measured it."""
+    return median(run.metrics[metric] for run in runs) if _all_have(runs, metric) else None
+
+
+def locked_runs(runs: Sequence[BatchRun]) -> int | None:
+    """How many of the finished runs locked. None if there is none, or if one did not look for locks."""
+    finished = [run for run in runs if run.status == "finished"]
+    return sum(run.metrics["locks"] > 0 for run in finished) if finished and _all_have(finished, "locks") else None
 
 
 def paired_difference(runs: Sequence[BatchRun], others: Sequence[BatchRun], metric: str) -> Estimate | None:
@@ -104,4 +121,7 @@ def compare(runs: Sequence[BatchRun], metric: str, baseline: str) -> Iterator[Co
             baseline=baseline,
             difference=difference,
             difference_percent=percent,
+            median=median_of(own, metric),
+            locked=locked_runs(own),
+            stopped=sum(run.stopped_at_lock for run in own),
         )

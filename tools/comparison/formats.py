@@ -13,7 +13,7 @@ from noir_sumo.tools.comparison.estimates import Comparison, Estimate, compare
 
 METHOD = (
     "Means over seeds, ± half of the 95% interval (Student's t). Differences are paired by seed. "
-    "A mean is given only if every one of its runs finished."
+    "A mean or median is given only if every one of its runs finished, and none was stopped at a lock."
 )
 _NAME_COLUMNS = 2
 _HELD = {True: "held", False: "broken", None: ""}
@@ -60,7 +60,7 @@ def runs_csv(runs: Sequence[BatchRun], folder: Path) -> str:
 def comparison_csv(runs: Sequence[BatchRun], baseline: str) -> str:
     """The text of comparison.csv, which compares the controllers in every metric."""
     header = ["scenario", "controller", "metric", "runs", "finished", "mean", "low", "high", "baseline"]
-    header += ["difference", "difference_low", "difference_high", "difference_percent", "p_value"]
+    header += ["difference", "difference_low", "difference_high", "difference_percent", "p_value", "median", "locked"]
     rows = (
         [
             _text(row.scenario),
@@ -73,6 +73,8 @@ def comparison_csv(runs: Sequence[BatchRun], baseline: str) -> str:
             *_interval(row.difference),
             row.difference_percent,
             row.difference.p_value if row.difference else None,
+            row.median,
+            row.locked,
         ]
         for metric in titles(run.metrics for run in runs)
         for row in compare(runs, metric, baseline)
@@ -112,13 +114,16 @@ def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def readable(comparisons: Sequence[Comparison]) -> list[list[str]]:
     """One metric's comparisons for people: a header, then the rows."""
     first = comparisons[0]
-    header = ["Scenario", "Controller", "Runs", METRICS[first.metric].title, f"Against {first.baseline}", "Change", "p"]
+    header = ["Scenario", "Controller", "Runs", METRICS[first.metric].title, "Median", "Locked"]
+    header += [f"Against {first.baseline}", "Change", "p"]
     rows = [
         [
             row.scenario,
             row.controller,
             f"{row.finished} of {row.runs}",
             _value_text(row),
+            "" if row.median is None else f"{row.median:.2f}",
+            "unknown" if row.locked is None else str(row.locked),
             mean_text(row.difference, "+") if row.difference else "",
             "" if row.difference_percent is None else f"{row.difference_percent:+.1f}%",
             _p_value(row.difference),
@@ -131,6 +136,8 @@ def readable(comparisons: Sequence[Comparison]) -> list[list[str]]:
 def _value_text(row: Comparison) -> str:
     if row.value:
         return mean_text(row.value)
+    if row.stopped:
+        return "stopped at a lock"
     return "not measured" if row.finished == row.runs else "incomplete"
 
 

@@ -5,15 +5,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from noir_sumo.bridge.results.metrics import METRICS, Metric
 from noir_sumo.tools.batches.experiment_file import Requirement
 from noir_sumo.tools.batches.outcomes import BatchRun, by_cell
-from noir_sumo.tools.comparison.estimates import Estimate, mean_of, paired_difference
+from noir_sumo.tools.comparison.estimates import Estimate, locked_runs, mean_of, median_of, paired_difference
 
 
 def verdicts(runs: Sequence[BatchRun], metric: str) -> dict[str, str]:
-    """A sentence or two for each scenario."""
+    """A few sentences for each scenario."""
     scenarios: dict[str, dict[str, list[BatchRun]]] = {}
     for (scenario, controller), own in by_cell(runs).items():
         scenarios.setdefault(scenario, {})[controller] = own
-    return {scenario: _verdict(rivals, METRICS[metric]) for scenario, rivals in scenarios.items()}
+    return {
+        scenario: " ".join([_verdict(rivals, METRICS[metric]), *_on_locks(rivals, METRICS[metric])])
+        for scenario, rivals in scenarios.items()
+    }
 
 
 def _verdict(rivals: Mapping[str, Sequence[BatchRun]], metric: Metric) -> str:
@@ -31,6 +34,23 @@ def _verdict(rivals: Mapping[str, Sequence[BatchRun]], metric: Metric) -> str:
     if unranked := [name for name in rivals if name not in means]:
         return f"{sentence}. Not ranked, for lack of a result: {', '.join(unranked)}."
     return f"{sentence}."
+
+
+def _on_locks(rivals: Mapping[str, Sequence[BatchRun]], metric: Metric) -> Iterator[str]:
+    """One locked run can decide a mean, so these sentences say who locked, and who leads by the median."""
+    locked = {name: count for name, runs in rivals.items() if (count := locked_runs(runs))}
+    medians = {name: value for name, runs in rivals.items() if (value := median_of(runs, metric.name)) is not None}
+    for name, count in locked.items():
+        sentence = f"{name} locked in {count} of {len(rivals[name])} runs"
+        if any(run.stopped_at_lock for run in rivals[name]):
+            sentence += ", and was stopped there"
+        elif name in medians:
+            sentence += f", and its median is {_amount(f'{medians[name]:.1f}', metric)}"
+        yield f"{sentence}."
+    if locked and len(medians) > 1:
+        best = (max if metric.better == "higher" else min)(medians.values())
+        leaders = " and ".join(name for name, value in medians.items() if value == best)
+        yield f"The best median is that of {leaders}, {_amount(f'{best:.1f}', metric)}."
 
 
 def _lead(best: Sequence[BatchRun], second: Sequence[BatchRun], metric: Metric) -> str:
@@ -76,7 +96,7 @@ def misses(runs: Sequence[BatchRun], requirements: Sequence[Requirement]) -> Ite
 def _broken(runs: Sequence[BatchRun], specification: str) -> str | None:
     if seeds := [str(run.seed) for run in runs if run.held.get(specification) is False]:
         return f"{specification} did not hold with seed {', '.join(seeds)}"
-    if any(run.status != "finished" for run in runs):
+    if any(run.status != "finished" or run.stopped_at_lock for run in runs):
         return f"{specification} cannot be checked, because not every run finished"
     if any(specification not in run.held for run in runs):
         return f"{specification} does not apply there, so it cannot be checked"

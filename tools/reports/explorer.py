@@ -40,6 +40,10 @@ def explorer_data(run: SavedRun, first_road: int) -> dict[str, Any]:
             {"horizon": horizon_s, "models": [_predicted(run, horizon_s, name, every) for name in reversed(models)]}
             for horizon_s, models in run.predictions.items()
         ],
+        "locks": [
+            {"since": lock.since_s, "place": lock.place, "x": lock.x_m, "y": lock.y_m}
+            for lock in run.summary.locks or ()
+        ],
         "meterTimes": [step.time_s for step in run.meters],
         "meters": [
             {

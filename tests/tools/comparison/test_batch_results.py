@@ -135,7 +135,7 @@ def test_names_stay_text_in_markdown_and_latex():
     name = r"[a](b) *c* <b>|&amp; `d` \input{x} 5%_#$^~"
     rows = list(compare(runs_of(name, [1, 2], scenario=name), "delay_s", name))
     cells = [token.children for token in MarkdownIt().enable("table").parse(formats.markdown(rows)) if token.children]
-    assert [[(part.type, part.content) for part in cell] for cell in cells[7:9]] == [[("text", name)]] * 2
+    assert [[(part.type, part.content) for part in cell] for cell in cells[9:11]] == [[("text", name)]] * 2
     assert (
         r"{[}a](b) {*}c{*} \textless{}b\textgreater{}\textbar{}\&amp; `d` \textbackslash{}input\{x\} "
         r"5\%\_\#\$\textasciicircum{}\textasciitilde{} & 2 of 2 & 1.50 $\pm$ 6.35"

@@ -5,8 +5,9 @@ from pathlib import Path
 import nets
 import pytest
 from commands import started
+from locking import single_track
 
-from noir_sumo.tools import read_summary, read_validation, report, validate
+from noir_sumo.tools import read_summary, read_validation, report, run, validate
 from noir_sumo.tools.reports import explorer
 
 MARKUP = "</script><img src=x onerror=alert(1)><b>Süd</b>"
@@ -174,3 +175,13 @@ def test_what_is_no_result_is_refused(folder, tmp_path, noir_sumo):
 def test_the_results_are_printed_whatever_the_locale(tmp_path):
     with started("run", SAMPLES / "fork.toml", "--backend", "model", out=tmp_path, PYTHONIOENCODING="ascii") as command:
         assert "Mean total ρ".encode() in command.process.stdout.buffer.read()
+
+
+def test_a_lock_is_told_in_words_and_marked_on_the_map(tmp_path, open_page):
+    (lock,) = run(single_track(tmp_path), controller="fixed", out=tmp_path / "run").locks
+    page = open_page(report(tmp_path / "run"))
+    assert all(part in page.inner_text(".warning") for part in (f"{lock.time_s:.0f} s", lock.place, *lock.vehicles))
+    marks = traces(page, "map")[-1]
+    assert (marks["x"], marks["y"], marks["marker"]["opacity"]) == ([lock.x_m], [lock.y_m], [1])
+    page.fill("#time", "0")
+    assert traces(page, "map")[-1]["marker"]["opacity"][0] < 1

@@ -25,6 +25,19 @@ function strokes(roads, color, width) {
   return { ...line("", along("x"), along("y"), { color, width }), hoverinfo: "skip" };
 }
 
+// A lock is marked at all times, faintly until it has formed.
+function lockMarks(now) {
+  return {
+    type: "scatter", mode: "markers", name: "locks", hoverinfo: "text",
+    x: run.locks.map(lock => lock.x), y: run.locks.map(lock => lock.y),
+    text: run.locks.map(lock => `Locked at ${lock.since} s: ${label(lock.place)}`),
+    marker: {
+      symbol: "x", size: 18, color: "#d55e00", line: { color: "#ffffff", width: 1.5 },
+      opacity: run.locks.map(lock => lock.since <= now ? 1 : 0.35),
+    },
+  };
+}
+
 function drawMap() {
   const step = +byId("time").value;
   const share = road => road.density[step] / road.limit;
@@ -44,7 +57,7 @@ function drawMap() {
   const roads = [emptyShade, ...shades].map(colour => strokes(run.roads.filter(road => shade(road) === colour), colour, lineWidth));
   const total = run.roads.reduce((sum, road) => sum + road.density[step], 0);
   byId("clock").textContent = `${run.times[step]} s, ${Math.round(total)} vehicles`;
-  return draw("map", [chosen, ...roads, handles], {
+  return draw("map", [chosen, ...roads, handles, ...(run.locks.length ? [lockMarks(run.times[step])] : [])], {
     showlegend: false, hovermode: "closest", hoverdistance: 40, uirevision: "kept", margin: { l: 50, r: 10, t: 10, b: 45 },
     xaxis: { title: { text: "East (m)" }, showgrid: false, zeroline: false, tickformat: "d" },
     yaxis: { title: { text: "North (m)" }, showgrid: false, zeroline: false, tickformat: "d", scaleanchor: "x" },
@@ -91,5 +104,7 @@ offer("horizon", run.predictions.map(found => `${found.horizon} s ahead`), drawR
 offer("meter", run.meters.map(meter => meter.id), drawMeter);
 Object.assign(byId("time"), { max: run.times.length - 1, value: run.busiest, oninput: drawBoth });
 document.querySelectorAll("[data-road]").forEach(link => link.addEventListener("click", () => chooseRoad(link.dataset.road)));
-chooseRoad(run.firstRoad).then(() => byId("map").on("plotly_click", event => chooseRoad(event.points[0].pointIndex)));
+chooseRoad(run.firstRoad).then(() => byId("map").on("plotly_click", ({ points: [point] }) => {
+  if (point.data.name !== "locks") chooseRoad(point.pointIndex);
+}));
 if (byId("meter")) drawMeter();
