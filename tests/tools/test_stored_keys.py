@@ -71,7 +71,9 @@ def today(tmp_path_factory):
     mark_as_demo(folder, ["run"])
     net = nets.crossroads(folder / "city", "--sidewalks.guess", "--crossings.guess")
     script = "import sys; from noir_sumo.tools import run; run(sys.argv[1], out=sys.argv[2], controller='fixed')"
-    command = [sys.executable, "-c", f"{script}; print(*sys.modules)", nets.scenario(net, "", end=5), folder / "walks"]
+    plan = '<WAUT id="w" startProg="0"><wautSwitch time="3" to="off"/></WAUT><wautJunction wautID="w" junctionID="C"/>'
+    config = nets.scenario(net, "", plan, end=5)
+    command = [sys.executable, "-c", f"{script}; print(*sys.modules)", config, folder / "walks"]
     (folder / "modules.txt").write_bytes(subprocess.check_output(command))
     return folder
 
