@@ -236,7 +236,7 @@ class Network:
     meters: tuple[Meter, ...]
     """The meters that a controller drives."""
     left_to_sumo: tuple[tuple[str, str], ...]
-    """Every other signal's id, with the reason."""
+    """Every other signal's name, with the reason."""
 
     @cached_property
     def edges(self) -> tuple[Road, ...]:

@@ -29,6 +29,8 @@ class MeterSite(NamedTuple):
     edge: str
     is_own: bool = False
     """False for a signal that was added to be the meter."""
+    keeps_signal: bool = False
+    """Whether the signal stays a driven one, with its phases and minimum greens, even if it stops nobody else."""
 
 
 def import_network(config: SumoConfig, meters: Sequence[MeterSite] = (), name: Callable[[str], str] = str) -> Network:
@@ -94,6 +96,7 @@ class _Importer:
     def network(self, *, all_off: bool) -> Network:
         """The whole network. With `all_off`, the scenario has switched its signals off, and none is driven."""
         metered = {site.signal for site in self.sites if self._only_meters(site.signal)}
+        metered -= {site.signal for site in self.sites if site.keeps_signal}
         signals = []
         left = []
         paired = self._paired_signals()
@@ -103,7 +106,7 @@ class _Importer:
             if isinstance(found, Signal):
                 signals.append(found)
             else:
-                left.append((signal, found))
+                left.append((self.name(signal), found))
         roads = len(self.edges) - len(self.sites)
         if not roads:
             raise InputError("the network has no road that a vehicle may use.")
@@ -207,8 +210,8 @@ class _Importer:
             return {}
         signal_of = [connection.get("tl") for _, connection in self.connections]
         return {
-            signal_of[entry.link]: f"it shares a lane with signal '{signal_of[other]}', and only their own programs "
-            "keep the two directions apart. Join them into one signal to have them driven"
+            signal_of[entry.link]: f"it shares a lane with signal '{self.name(str(signal_of[other]))}', and only their "
+            "own programs keep the two directions apart. Join them into one signal to have them driven"
             for entry in shared_entries(self.lanes, self._links({}))
             for other in entry.oncoming_entries
             if signal_of[other] != signal_of[entry.link]

@@ -1,13 +1,13 @@
 """Puts meters on a user's own scenario: on an existing signal, or on a new one in a copy of the network."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from lxml import etree
 
-from noir_sumo.networks.errors import InputError, refuse, suggestion
+from noir_sumo.networks.errors import refuse, suggestion, warn
 from noir_sumo.networks.network import MOTORWAY_M_PER_S, VEHICLE_SPACE_M, Network, Road
 from noir_sumo.networks.reading.files import read_xml, write_xml
 from noir_sumo.networks.signals.programs import Step, meter_program, program_element, read_program
@@ -16,9 +16,10 @@ from noir_sumo.networks.sumo.from_sumo import MeterSite, import_network
 from noir_sumo.networks.sumo.net_file import NetFile
 from noir_sumo.networks.sumo.sumo_ids import helper_id
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
+from noir_sumo.networks.sumo.trip_starts import busy_origins
 
 LEAST_STORAGE_M = 40.0
-"""An automatic meter needs room for a few cars."""
+"""An automatic meter on a ramp needs room for a few cars."""
 _BRAKING_M_PER_S2 = 4.5
 _TAKING_TURNS = {"Z": "a zipper merge", "w": "a stop sign", "s": "a stop sign"}
 """Rules of the road that a light would replace, by SUMO's letter for them."""
@@ -35,7 +36,7 @@ def add_meters(
         config: The user's scenario.
         names: The edges and signals that are to be meters.
         folder: Where to write the copy of the network.
-        auto: Whether to meter the on-ramps too, or the inlets where there is no on-ramp.
+        auto: Whether to meter the on-ramps too, and the streets where traffic enters.
         source: What to call the scenario in a message.
     """
     network = import_network(config)
@@ -44,14 +45,22 @@ def add_meters(
     places = _Places(net, network, {signal: read_program(logic).steps for signal, logic in logics.items()})
     refuse(places.problems(names), source)
     edges = {places.edge_of(name): name for name in names}
+    streets = []
     if auto:
-        edges = {edge: edge for edge in places.on_ramps() or places.inlets()} | edges
+        edges = {edge: edge for edge in places.on_ramps()} | edges
+        streets = places.streets(busy_origins(config, network), taken=edges.keys())
+        edges |= {edge: edge for edge in streets}
         if not edges:
-            raise InputError(f"{source}: meters=auto finds no on-ramp or inlet where a meter can stand. Name one.")
+            warn("meters=auto finds no on-ramp or street where a meter can stand, so nothing is metered.")
+            return config, []
     sites = []
     for edge, name in edges.items():
         own = places.signal_at(edge)
-        sites.append(MeterSite(name, own or places.add_signal(edge), edge, is_own=own is not None))
+        if places.gives_way_to_right(edge):
+            warn(f"The meter '{name}' stands where all give way to the right. With a meter on each arm, that can lock.")
+        signal = own or places.add_signal(edge)
+        keeps_signal = own is not None and edge in streets and not places.is_ramp_signal(own)
+        sites.append(MeterSite(name, signal, edge, is_own=own is not None, keeps_signal=keeps_signal))
     folder.mkdir(parents=True, exist_ok=True)
     copy = folder / "metered.net.xml"
     write_xml(places.net.root, copy)
@@ -114,7 +123,7 @@ class _Places:
         edges = {self.edge_of(name)}
         if signal and self._positions(signal, edges) & self._positions(signal, self.governed[signal] - edges):
             return f"shares a light of the signal '{signal}' with another road. Name an edge before it."
-        reason = dict(self.network.left_to_sumo).get(signal) if signal else None
+        reason = dict(self.network.left_to_sumo).get(signal) if signal else None  # this network has SUMO's ids
         if reason:
             return f"would be the signal '{signal}', which is left to SUMO: {reason}."
         road = self.roads[self.edge_of(name)]
@@ -160,13 +169,71 @@ class _Places:
                 found += (signalled or roomy)[:1]
         return found
 
-    def inlets(self) -> list[str]:
-        """The streets by which cars come in. One that ends at a junction's signal is gated by that already."""
-        roads = (self.network.roads[index] for index in self.network.inlets)
-        streets = (road for road in roads if any(self.network.lanes[lane].users == "cars" for lane in road.lanes))
-        streets = (road for road in streets if road.speed_m_per_s < MOTORWAY_M_PER_S)
-        streets = (road for road in streets if len(self.governed.get(self.signal_at(road.edge) or "", ())) <= 1)
-        return [road.edge for road in streets if road.length_m >= LEAST_STORAGE_M and not self.problem(road.edge)]
+    def streets(self, origins: Iterable[str], taken: Collection[str]) -> list[str]:
+        """The places for meters on the inlets and on these `origins`, away from the edges that are `taken`.
+
+        A stretch of road with no branch or merge gets one meter at most, which all who enter on it must pass.
+        """
+        entries = {self.network.roads[index].edge for index in self.network.inlets} | set(origins)
+        stretches = dict.fromkeys(self._stretch(edge) for edge in self.roads if edge in entries)
+        found = []
+        for stretch in stretches:
+            if self._is_main_line(stretch) or any(edge in taken for edge in stretch):
+                continue
+            usable = [at for at, edge in enumerate(stretch) if self._suits_street_meter(edge)]
+            starts = [at for at, edge in enumerate(stretch) if edge in entries]
+            places = [next(at for at in usable if at >= start) for start in starts if usable and start <= usable[-1]]
+            found += [stretch[at] for at in places[-1:]]
+        return found
+
+    def is_ramp_signal(self, signal: str) -> bool:
+        """Whether it stops only one road, which then merges into another. Such a signal was built as a meter."""
+        stopped = self._stopped_by(signal)
+        ahead = self._ahead(self._stretch(stopped[0])[-1])
+        return len(stopped) == len(ahead) == 1
+
+    def gives_way_to_right(self, edge: str) -> bool:
+        """Whether it ends among equals. If all wait for each other there, SUMO lets one go, but none with a light."""
+        return any(connection.get("state") == "=" for connection in self._leaving(self.roads[edge]))
+
+    def _suits_street_meter(self, edge: str) -> bool:
+        """Whether a meter can stand on this edge, would stop cars, and cannot cause a standoff."""
+        road = self.roads[edge]
+        lanes = [self.network.lanes[lane] for lane in road.lanes]
+        return (
+            any(lane.users == "cars" for lane in lanes)
+            and all(lane.opposite < 0 for lane in lanes)
+            and not self.gives_way_to_right(edge)
+            and bool(self._ahead(edge))
+            and not self.problem(edge)
+        )
+
+    def _is_main_line(self, stretch: Sequence[str]) -> bool:
+        """Whether the stretch is part of a motorway, perhaps one with a lower limit for a while."""
+        if any(self.roads[edge].speed_m_per_s >= MOTORWAY_M_PER_S for edge in stretch):
+            return True
+        ahead = self._ahead(stretch[-1])
+        if len(ahead) != 1 or self.roads[ahead[0]].speed_m_per_s < MOTORWAY_M_PER_S:
+            return False
+        joining = (self.roads[edge] for edge in self._behind(ahead[0]))
+        return self._rank(self.roads[stretch[-1]]) == max(map(self._rank, joining))
+
+    def _stretch(self, edge: str) -> tuple[str, ...]:
+        """The edge with those before and after it, as far as the road neither branches nor merges."""
+        edges = [edge]
+        while len(behind := self._behind(edges[0])) == 1 and len(self._ahead(behind[0])) == 1 and behind[0] != edge:
+            edges.insert(0, behind[0])
+        while len(ahead := self._ahead(edges[-1])) == 1 and len(self._behind(ahead[0])) == 1 and ahead[0] != edges[0]:
+            edges.append(ahead[0])
+        return tuple(edges)
+
+    def _ahead(self, edge: str) -> list[str]:
+        """The edges that this one leads to, but for a U-turn."""
+        return [other for other in self.graph.successors(edge) if self.roads[other].end != self.roads[edge].start]
+
+    def _behind(self, edge: str) -> list[str]:
+        """The edges that lead to this one, but for a U-turn."""
+        return [other for other in self.graph.predecessors(edge) if self.roads[other].start != self.roads[edge].end]
 
     def _rank(self, road: Road) -> tuple[int, float, float]:
         """Of the roads that merge, the one with the highest rank is the main line."""

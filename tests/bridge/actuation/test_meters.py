@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from audit import run_faults
-from nets import GAMES, contents, crossroads, flows, network, scenario, table
+from nets import GAMES, contents, flows, network, scenario, table
 
 from noir_sumo.controller import Action
 from noir_sumo.controller.mpc.capacity import CapacityTuning, CriticalDensity
@@ -74,18 +74,15 @@ def test_meters_off_holds_them_open(motorway, tmp_path):
     assert off.delay_s == pytest.approx(plain.delay_s, abs=0.1)
 
 
-def test_auto_finds_ramps_or_else_inlets(motorway, tmp_path):
-    def found(config):
-        return [meter.storage.edge for meter in inspect(config, settings={"meters": "auto"}).meters]
-
-    assert found(motorway) == ["RB"]
-    streets = scenario(crossroads(tmp_path, centre='type="priority"'), flows("NC CS"))
-    assert sorted(found(streets)) == ["EC", "NC", "SC", "WC"]
+def test_auto_meters_the_ramp_once_and_not_the_main_line(motorway):
+    assert [meter.id for meter in inspect(motorway, settings={"meters": "auto"}).meters] == ["RB"]
 
 
 def test_an_existing_signal_can_be_the_meter(tmp_path):
     network = inspect(naming(tmp_path, GAMES / "ramp.sumocfg", "gneJ16"))
     assert [meter.sumo_id for meter in network.meters] == ["gneJ16"] and not network.signals
+    found = inspect(GAMES / "ramp.sumocfg", settings={"meters": "auto"})
+    assert [meter.sumo_id for meter in found.meters] == ["gneJ16"] and not found.signals
 
 
 def test_every_impossible_meter_is_named_before_sumo_starts(motorway, tmp_path):
