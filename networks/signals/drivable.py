@@ -40,7 +40,7 @@ def drivable(program: Program, site: Site) -> Drivable | str:
     if reason := _flaw(program, site.used):
         return reason
     is_nema = program.kind == "NEMA"
-    phases = nema_phases(program) if is_nema else find_phases(program.steps, site.used, site.yields)
+    phases = nema_phases(program, site.foes) if is_nema else find_phases(program.steps, site.used, site.yields)
     if not phases:
         return "its NEMA rings or barriers name no phase" if is_nema else "its program never shows green"
     own_states = None if is_nema else {step.state for step in program.steps}

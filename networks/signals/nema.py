@@ -4,15 +4,18 @@ Each ring shows one of its own phases at a time, and both rings are always on th
 A phase in our sense is such a pair.
 """
 
-from collections.abc import Sequence
-from itertools import product
+from collections.abc import Collection, Sequence
+from itertools import combinations, product
 
 from noir_sumo.networks.network import Phase, Timing
 from noir_sumo.networks.signals.intergreens import MIN_GREEN_S
 from noir_sumo.networks.signals.phases import GREEN
 from noir_sumo.networks.signals.programs import Program, Step
+from noir_sumo.networks.signals.site import Pair
 
 _RINGS = ("ring1", "ring2")
+_PLACES = 4
+"""A ring usually has this many, two on each side of the barriers. A 0 stands in an empty one."""
 _RIGHTS = "Ggs"
 """Where two rings' phases differ, the first of these letters that either has is shown."""
 
@@ -20,9 +23,9 @@ _Side = list[list[Step]]
 """For each ring that has any, its phases between two barriers."""
 
 
-def nema_phases(program: Program) -> tuple[Phase, ...]:
-    """The pairs in the program's order, or none if its rings and barriers cannot be read."""
-    sides = _sides(program)
+def nema_phases(program: Program, foes: Collection[Pair]) -> tuple[Phase, ...]:
+    """The pairs in the program's order, or none if its rings cannot be read. `foes` is as in `Site`."""
+    sides = _sides(program, foes)
     pairs = [(number, pair) for number, side in enumerate(sides) for pair in product(*(range(len(r)) for r in side))]
     steps = {(side, pair): [ring[i] for ring, i in zip(sides[side], pair, strict=True)] for side, pair in pairs}
     states = {key: _merged(shown) for key, shown in steps.items()}
@@ -38,7 +41,8 @@ def nema_phases(program: Program) -> tuple[Phase, ...]:
 
 def nema_timings(program: Program) -> tuple[Timing, ...]:
     """Each light keeps the longest minimum green, yellow and red of the ring phases that show it green."""
-    steps = [step for side in _sides(program) for ring in side for step in ring]
+    names = {name for key in _RINGS for name in _listed(program, key)}
+    steps = [step for step in program.steps if step.name in names]
     return tuple(_timing(steps, position) for position in range(len(steps[0].state)))
 
 
@@ -59,30 +63,53 @@ def _timing(steps: Sequence[Step], position: int) -> Timing:
     )
 
 
-def _sides(program: Program) -> list[_Side]:
-    def listed(*keys: str) -> list[str]:
-        text = next((program.parameters[key] for key in keys if program.parameters.get(key)), "")
-        return [name.strip() for name in text.split(",")]
+def _listed(program: Program, *keys: str) -> list[str]:
+    """The names of phases in the first of these parameters that the program has."""
+    text = next((program.parameters[key] for key in keys if program.parameters.get(key)), "")
+    return [name.strip() for name in text.split(",")]
 
+
+def _sides(program: Program, foes: Collection[Pair]) -> list[_Side]:
+    """SUMO goes by a phase's place in its ring, so a lagging left turn may follow the phase that names the barrier.
+
+    The barriers' names decide for rings of other lengths, and where going by places would set foes against each other.
+    """
     by_name = {step.name: step for step in program.steps}
-    barriers = listed("barrierPhases"), listed("barrier2Phases", "coordinatePhases")
-    sides: list[_Side] = [[], []]
-    for number, key in enumerate(_RINGS):
-        ring = listed(key)
-        ends = [barrier[min(number, len(barrier) - 1)] for barrier in barriers]
-        for side, names in zip(sides, _split(ring, *ends), strict=True):
-            if any(name not in by_name and name not in ("", "0") for name in names):
-                return []
-            if steps := [by_name[name] for name in names if name in by_name]:
-                side.append(steps)
-    return [side for side in sides if side]
+    rings = [_listed(program, key) for key in _RINGS]
+    if any(name not in by_name and name not in ("", "0") for ring in rings for name in ring):
+        return []
+
+    def sides_of(split_rings: Sequence[tuple[list[str], list[str]]]) -> list[_Side]:
+        sides = zip(*split_rings, strict=True)
+        steps = ([[by_name[name] for name in names if name in by_name] for names in side] for side in sides)
+        return [[ring for ring in side if ring] for side in steps if any(side)]
+
+    barriers = _listed(program, "barrierPhases"), _listed(program, "barrier2Phases", "coordinatePhases")
+    by_barriers = [
+        _split(ring, *(barrier[min(number, len(barrier) - 1)] for barrier in barriers))
+        for number, ring in enumerate(rings)
+    ]
+    readings = [sides_of([_halves(ring) for ring in rings]), sides_of(by_barriers)]
+    if any(len(ring) != _PLACES for ring in rings):
+        readings.reverse()
+    return min(readings, key=lambda sides: _clashes(sides, foes))
+
+
+def _clashes(sides: Sequence[_Side], foes: Collection[Pair]) -> int:
+    """How often the two rings could give priority to lights whose ways cross."""
+    pairs = (pair for side in sides for rings in combinations(side, 2) for pair in product(*rings))
+    return sum(first.state[a] == second.state[b] == "G" for first, second in pairs for a, b in foes)
+
+
+def _halves(ring: list[str]) -> tuple[list[str], list[str]]:
+    half = len(ring) // 2
+    return ring[:half], ring[half:]
 
 
 def _split(ring: list[str], last: str, last_of_other: str) -> tuple[list[str], list[str]]:
     """A ring's phases on the two sides: those up to `last_of_other`, and the rest, which end with `last`."""
     if last not in ring or last_of_other not in ring:
-        half = len(ring) // 2  # a barrier may be named by the other ring's phase alone
-        return ring[:half], ring[half:]
+        return _halves(ring)  # a barrier may be named by the other ring's phase alone
     start = ring.index(last) + 1
     ring = ring[start:] + ring[:start]
     middle = ring.index(last_of_other) + 1
