@@ -101,9 +101,11 @@ class Cabinet:
             if state is None:
                 self._lights.leave_to_sumo(index, self._network.signals[index].programs[driver.program].name)
                 safety.with_sumo[index] = self._lights.read(index)
+                self._clocks.set_opposed(index, ())
             else:
                 self._lights.show(index, state)
-            self._clocks.set_opposed(index, () if state is None else driver.phase.opposed)
+                if state == driver.situation.goal.state:  # until then, the last phase's greens may still show
+                    self._clocks.set_opposed(index, driver.phase.opposed)
 
     def _read_lights(self) -> None:
         """Of the signals and meters that SUMO runs."""

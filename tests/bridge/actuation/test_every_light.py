@@ -4,7 +4,7 @@ import audit
 import nets
 import numpy as np
 import pytest
-from drivers import Restless, Stubborn
+from drivers import Restless, Stubborn, watched_run
 
 from noir_sumo.controller import Action
 from noir_sumo.tools import inspect, run
@@ -39,6 +39,27 @@ def test_nema_keeps_its_rings_barriers_and_minimum_greens(nema, tmp_path, order)
     for number in rings:
         lit = "".join("x" * round(s) if number in numbers_shown(state, rings) else " " for state, s in shown)
         assert min(map(len, lit.split()[:-1])) >= 8
+
+
+@pytest.mark.parametrize(
+    ("ring1", "ring2"), [("2,1,3,4", "5,6,7,8"), ("2,1,4,3", "6,5,8,7"), ("3,4,1,2", "5,6,7,8"), ("1,2,0,4", "0,6,0,4")]
+)
+def test_lagging_turns_and_other_rings_never_set_foes_against_each_other(nema, ring1, ring2):
+    net = nema.with_name("city.net.xml")
+    turns = [x for x in audit.read(net).iter("connection") if x.get("tl")]
+    steps = ""
+    for number, arm in zip((2, 5, 6, 1, 4, 7, 8, 3), "NNSSEEWW", strict=True):
+        lit = {
+            int(x.get("linkIndex")) for x in turns if x.get("from")[0] == arm and (x.get("dir") == "l") == number % 2
+        }
+        state = "".join("G" if at in lit else "r" for at in range(len(turns)))
+        steps += f'<phase name="{number}" state="{state}" duration="20" yellow="3" red="2"/>'
+    keys = {"ring1": ring1, "ring2": ring2, "barrierPhases": f"4,{max(ring2[4::2])}", "barrier2Phases": "2,6"}
+    steps += "".join(f'<param key="{key}" value="{value}"/>' for key, value in keys.items())
+    config = nets.scenario(net, "", f'<tlLogic id="C" type="NEMA" programID="x">{steps}</tlLogic>', name="rings")
+    states = [phase.state for phase in inspect(config).signals[0].phases]
+    assert len(states) == (3 if "0" in ring1 else 8)
+    assert not [state for state in states for a, b in audit.conflicts(net) if state[a] == state[b] == "G"]
 
 
 def test_mpc_beats_a_nema_program(nema, tmp_path):
@@ -87,6 +108,27 @@ def test_a_turner_who_finds_no_gap_gets_the_phase_that_stops_the_oncoming(tmp_pa
     trip = audit.trips(tmp_path / "run")["left"]
     assert len(inspect(config).signals[0].phases) == 3
     assert float(trip["arrival"]) > 0 and 40 < float(trip["waitingTime"]) <= 63
+
+
+class SkipsTheRelief(Stubborn):
+    def decide(self, observation):
+        return Action(phases=[2 * (observation.time_s % 50 > 37)])
+
+
+def test_a_turners_wait_goes_on_while_another_light_clears_first(tmp_path):
+    nodes = nets.CROSSROADS | {"C": (0, 0, 'type="traffic_light"')}
+    ways = "".join(f'<connection from="{a}" to="{b}"/>' for a, b in (("EC", "CW"), ("WC", "CN"), ("SC", "CN")))
+    edges = ['EC priority="9"', 'CW priority="9"', 'WC priority="9"', "CN", "SC"]
+    net = nets.network(tmp_path, nodes, edges, "--no-internal-links", connections=ways)
+    steps = [("GrgG", 40), ("Grgy", 3), ("Grgr", 3), ("yryr", 3), ("rrGr", 6), ("rryr", 3), ("rGrr", 6), ("ryrr", 3)]
+    stream = '<flow id="on" from="EC" to="CW" end="80" period="2" departSpeed="max"/>'
+    config = nets.scenario(
+        net, stream + '<trip id="left" depart="10" from="WC" to="CN"/>', nets.program(*steps, name="own"), end=52
+    )
+    watched = watched_run(tmp_path / "run", scenario=config, controller=SkipsTheRelief)
+    turn = next(number for number, link in enumerate(watched.network.links) if link.position == 2)
+    waits = [seen.waited_s[turn] for seen in watched.seen if 35 <= seen.time_s <= 46]
+    assert waits[0] > 5 and set(np.diff(waits)) == {1}
 
 
 class HoldsTheNorth(Stubborn):
