@@ -22,7 +22,8 @@ def option(default: Any, *, low: float = -inf, high: float = inf, choices: Seque
         default: Its value unless it is set.
         low: The least number that it may be.
         high: The greatest.
-        choices: For text, the words that it may be. For a `tuple[str, ...]`, those that it may hold.
+        choices: For text, the words that it may be. For a `tuple[str, ...]`, those that it may hold; it is
+            then a set, and so is sorted.
     """
     return field(default=default, metadata={"low": low, "high": high, "choices": tuple(choices)})
 
@@ -52,7 +53,8 @@ class Declared:
             return None
         if self.kind is tuple:
             items = given if isinstance(given, list | tuple) else str(given).split(",")
-            return tuple(sorted({self._text(str(item).strip()) for item in items if item not in ("", "none")}))
+            words = [self._text(str(item).strip()) for item in items if item not in ("", "none")]
+            return tuple(sorted(set(words)) if self.choices else words)
         if self.kind is str:
             return self._text(str(given))
         if self.kind is bool:

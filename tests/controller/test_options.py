@@ -6,6 +6,7 @@ from typing import Literal
 import pytest
 
 from noir_sumo.controller import Action, Settings, option
+from noir_sumo.controller.options import Declared
 from noir_sumo.networks import InputError
 from noir_sumo.tools import Session, report, run
 
@@ -50,6 +51,10 @@ def test_text_becomes_each_type_and_overrides_the_file(street):
         street, Steady, own_laps="7", own_is_shy="on", own_mood="keen", own_note="Hi", own_parts="b,a"
     )
     assert settings.options(Steady.Options) == Steady.Options(1.0, 7, True, "Keen", "Hi", ("a", "b"))
+
+
+def test_a_list_of_free_words_keeps_its_order():
+    assert Declared((), tuple).parse("west, east, west") == ("west", "east", "west")
 
 
 def test_an_option_takes_effect_and_is_recorded(street, tmp_path):

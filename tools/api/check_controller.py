@@ -11,7 +11,7 @@ from noir_sumo.bridge.controllers import choose_controller
 from noir_sumo.bridge.session import Session
 from noir_sumo.controller.protocol import Action
 from noir_sumo.controller.settings import parse_settings
-from noir_sumo.networks.errors import InputError, RunError
+from noir_sumo.networks.errors import InputError, NoirSumoError, RunError
 
 _END_S = 120.0
 _ONE_LANE = "format_version = 1\n[defaults]\nlanes = 1\nlength_m = 80\n"
@@ -70,7 +70,7 @@ def _faults(controller: type | str, settings: Mapping[str, object], folder: Path
     for trial in _TRIALS:
         try:
             histories.append(_requests(controller, trial, settings, folder))
-        except RunError as error:
+        except NoirSumoError as error:
             yield f"On {trial.description}: {error}"
     if len(histories) < len(_TRIALS):
         return
@@ -93,15 +93,19 @@ def _requests(controller: type | str, trial: _Trial, settings: Mapping[str, obje
     """All that the controller asks for in one trial."""
     history: list[object] = []
     settings = {**settings, **trial.settings}
+    if not trial.has_meters:
+        settings |= {"u0": None, "meters": "on"}  # neither can be set where there is nothing to meter
     with Session(trial.write(folder), controller=controller, end_s=_END_S, settings=settings) as session:
         while not session.done:
             time_s = session.observation.time_s
             action = session.decide()
             session.step(action)
-            if action is not None and (action.phases is not None or action.releases is not None):
+            if action is not None and any(part is not None for part in _plain(action)):
                 history.append((time_s, _plain(action)))
     return history
 
 
 def _plain(action: Action) -> list[object]:
-    return [None if part is None else np.asarray(part).tolist() for part in (action.phases, action.releases)]
+    return [
+        None if part is None else np.asarray(part).tolist() for part in (action.phases, action.releases, action.held)
+    ]

@@ -59,3 +59,18 @@ def test_a_sound_controller_passes():
 )
 def test_a_fault_is_worded(controller, words):
     assert words in check_controller(controller)[0]
+
+
+class HoldsByChance(Restless):
+    runs = count()
+
+    def __init__(self, network, settings):
+        self.action = Action(held=[next(self.runs) == 0] * len(network.links))
+
+    def decide(self, observation):
+        return self.action
+
+
+def test_held_links_count_as_requests_and_a_total_release_may_be_set():
+    (fault,) = check_controller(HoldsByChance, settings={"u0": 3})
+    assert "It decided differently" in fault
