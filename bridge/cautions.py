@@ -1,10 +1,12 @@
 """What a user should know about a run before it starts, beyond the guesses made in reading its inputs."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
+from noir_sumo.bridge.actuation.wait_limits import tight_limits
 from noir_sumo.bridge.sumo.departures import PATIENCE_OPTION, is_patience_lifted
 from noir_sumo.controller.catalogue import Entry
+from noir_sumo.controller.settings import Settings
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
 
@@ -37,6 +39,8 @@ def demand_warnings(config: SumoConfig) -> Iterator[str]:
 def driven_signal_warnings(network: Network, entry: Entry) -> Iterator[str]:
     """Where driving the signals departs from their programs; or, where SUMO runs them, which meters cannot work."""
     if entry.sumo_programs is not None:
+        if entry.module is not None and not network.meters:
+            yield "This controller sets only meters, and the scenario has none. Add them with --set meters=auto."
         if idle := [meter.id for meter in network.meters if meter.signal >= 0]:
             yield f"Nothing is metered at {named(idle)}: the light belongs to a junction's signal, which SUMO runs."
         return
@@ -44,6 +48,16 @@ def driven_signal_warnings(network: Network, entry: Entry) -> Iterator[str]:
     for signal in network.signals:
         for remark in signal.remarks:
             by_remark[remark].append(signal.id)
+    yield from _at_signals(by_remark)
+
+
+def wait_limit_warnings(network: Network, entry: Entry, settings: Settings) -> Iterator[str]:
+    """Where the longest wait is too short for a signal's clearances. `paper` has a limit of its own."""
+    if entry.sumo_programs is None and not entry.holds_whole_steps:
+        yield from _at_signals(tight_limits(network.signals, settings))
+
+
+def _at_signals(by_remark: Mapping[str, Sequence[str]]) -> Iterator[str]:
     for remark, signals in by_remark.items():
         yield f"At the signal{'s' * (len(signals) > 1)} {named(signals)}, {remark}."
 

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, TypeVar
 
-from noir_sumo.bridge.cautions import demand_warnings, driven_signal_warnings, left_signal_warnings
+from noir_sumo.bridge.cautions import demand_warnings, driven_signal_warnings, left_signal_warnings, wait_limit_warnings
 from noir_sumo.bridge.clock import latest_end_s, whole_steps
 from noir_sumo.bridge.controllers import Choice, choose_controller
 from noir_sumo.bridge.forecasting.learned import Learned, load_calibration
@@ -127,6 +127,8 @@ def _run_warnings(prepared: Prepared) -> Iterator[str]:
     yield from demand_warnings(prepared.config)
     yield from option_warnings(prepared.config)
     yield from driven_signal_warnings(prepared.network, prepared.choice.entry)
+    if prepared.backend != "model":
+        yield from wait_limit_warnings(prepared.network, prepared.choice.entry, prepared.settings)
 
 
 def _checked(job: Job, scratch: Path, other_problems: list[str] | None) -> Prepared:

@@ -102,7 +102,8 @@ class SignalDriver:
         one_lap = islice(self._switches, len(self._chooser.order.signal.switches))
         self._switch = next((switch for switch in one_lap if switch.program != self.program), None)
         if self._switch is None:
-            self.handover_at = self.switch_at = inf
+            self.handover_at = inf
+            self.switch_at = inf
             return
         self.switch_at = whole_ticks(self._switch.time_s - self._begin_s, self._tick_s)
         must_stop = self.is_driven and self._switch.program not in self._choosers

@@ -62,8 +62,8 @@ class Meters:
         for k, meter in self._own_lights.items():
             if not (stays_open[k] and meter.is_open):
                 sumo_id = self._meters[k].sumo_id
-                changed[sumo_id] = state = self._states[sumo_id]
-                meter.step(state, due[k], passed[k], readings.near_vehicles)
+                changed[sumo_id] = self._states[sumo_id]
+                meter.step(changed[sumo_id], due[k], passed[k], readings.near_vehicles)
         for sumo_id, state in changed.items():
             self._lights.show(self._lights.index_of[sumo_id], "".join(state))
         shut: dict[int, set[int]] = defaultdict(set)

@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-
+from noir_sumo.bridge.actuation.wait_limits import wait_limit_s
 from noir_sumo.bridge.clock import Clock, Overseer, whole_steps
 from noir_sumo.bridge.job import Prepared
 from noir_sumo.bridge.loop import Plant
@@ -65,12 +64,12 @@ def sumo_plant(
 
 
 def longest_waits_s(prepared: Prepared) -> Floats:
-    """(signals,) The setting; or for `paper` one cycle, if that is longer, so that it runs as published."""
+    """(signals,) As `wait_limit_s`; or for `paper` one cycle, if that is longer, so that it runs as published."""
     settings = prepared.settings
     signals = prepared.network.signals
     if not prepared.choice.entry.holds_whole_steps:
-        return np.full(len(signals), settings.max_wait_s)
-    return floats(max(settings.max_wait_s, _longest_red_s(signal, settings)) for signal in signals)
+        return floats(wait_limit_s(signal, settings) for signal in signals)
+    return floats(max(wait_limit_s(signal, settings), _longest_red_s(signal, settings)) for signal in signals)
 
 
 def _longest_red_s(signal: Signal, settings: Settings) -> float:

@@ -65,7 +65,8 @@ class WaitClocks:
         clocks = outer + inner + on_foot
         self._signals = ints(clock.signal for clock in clocks)
         self._positions = ints(clock.position for clock in clocks)
-        self._vehicle_clocks = count = len(outer) + len(inner)
+        count = len(outer) + len(inner)
+        self._vehicle_clocks = count
         lights = first_position[self._signals] + self._positions
         link_lane = ints(link.from_lane for link in network.links)
         self._lines = _StopLines(

@@ -1,5 +1,6 @@
 """What a run changes in the signal programs and time-of-day plans that SUMO loads."""
 
+from collections.abc import Collection
 from copy import deepcopy
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from noir_sumo.networks.reading.files import read_xml
 from noir_sumo.networks.signals.intergreens import MIN_GREEN_S
 from noir_sumo.networks.signals.phases import GREEN
 from noir_sumo.networks.signals.programs import read_program
-from noir_sumo.networks.signals.schedule import Schedule, read_schedules
+from noir_sumo.networks.signals.schedule import Plan, Schedule, read_schedules
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
 
 ADAPTED_PREFIX = "noir-sumo-"
@@ -45,6 +46,8 @@ def program_changes(
     The cabinet follows the time-of-day plans of the signals that it drives, so SUMO must not.
     """
     unplanned = {meter.sumo_id for meter in network.meters if drives_meters and meter.signal < 0}
+    if drives_meters:
+        _warn_of_planned_meters(config, network)
     additions: list[etree._Element] = []
     if programs is None:
         unplanned |= {signal.sumo_id for signal in network.signals}
@@ -58,25 +61,43 @@ def program_changes(
     return ProgramChanges(tuple(additions), frozenset(unplanned))
 
 
+def _warn_of_planned_meters(config: SumoConfig, network: Network) -> None:
+    meters = [meter for meter in network.meters if meter.has_own_program and meter.signal < 0]
+    roots = config.additional_roots() if meters else ()
+    planned = {member.get("junctionID") for root in roots for member in root.iter("wautJunction")}
+    for meter in meters:
+        if meter.sumo_id in planned:
+            warn(f"The meter '{meter.id}' is set by this run at all hours, so its time-of-day plan is ignored.")
+
+
 def _adapted(signal: Signal, schedule: Schedule, kind: str) -> list[etree._Element]:
-    """An adaptive copy of each of the signal's programs, and of its plan, which then switches between the copies."""
-    copies = {}
+    """An adaptive copy of each of the signal's programs, and of its plans, which then switch between the copies."""
+    copies: dict[str | None, etree._Element] = {}
     for number, name in enumerate(schedule.names):
         is_driven = not signal.programs or bool(signal.programs[number].phases)
         if is_driven and schedule.logics[name].get("type") == "NEMA":
             warn("NEMA programs are actuated already, so they run as they are.")
         elif is_driven:
             copies[name] = _adaptive(schedule.logics[name], signal.under(number), kind)
-    if schedule.plan is None or schedule.member is None:
-        return list(copies.values())
-    plan = deepcopy(schedule.plan)
-    member = deepcopy(schedule.member)
-    plan.set("id", f"{ADAPTED_PREFIX}{signal.sumo_id}")
-    member.set("wautID", plan.get("id"))
-    for element, attribute in ((plan, "startProg"), *((switch, "to") for switch in plan.iter("wautSwitch"))):
-        if element.get(attribute) in copies:
+    plans = [
+        element
+        for number, plan in enumerate(schedule.plans)
+        for element in _switching_copies(plan, f"{ADAPTED_PREFIX}{number}-{signal.sumo_id}", copies)
+    ]
+    later = [copies.pop(schedule.loaded_later)] if schedule.loaded_later in copies else []
+    return [*copies.values(), *plans, *later]
+
+
+def _switching_copies(plan: Plan, name: str, copied: Collection[str | None]) -> Plan:
+    """The plan under a new name, switching to the adaptive copies of these programs."""
+    waut = deepcopy(plan.waut)
+    member = deepcopy(plan.member)
+    waut.set("id", name)
+    member.set("wautID", name)
+    for element, attribute in ((waut, "startProg"), *((switch, "to") for switch in waut.iter("wautSwitch"))):
+        if element.get(attribute) in copied:
             element.set(attribute, ADAPTED_PREFIX + element.get(attribute))
-    return [*copies.values(), plan, member]
+    return Plan(waut, member)
 
 
 def _adaptive(logic: etree._Element, signal: Signal, kind: str) -> etree._Element:

@@ -42,6 +42,8 @@ class Alinea:
 
     def decide(self, observation: Observation) -> Action | None:
         """New releases at the end of each step, from the mean occupancy during it."""
+        if not len(self._capacity):
+            return None  # with no meter, the run has no sensors either
         settings = self._settings
         self._density_sum += observation.density
         self._ticks += 1

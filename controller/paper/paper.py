@@ -100,7 +100,9 @@ class Paper:
         current = observation.phases
         if self._phases is not None:
             self._steps_held[current != self._phases] = 1  # the safety layer moved on
-        moved = ints(signal.phases[now].following[0] for signal, now in zip(self.network.signals, current, strict=True))
+        signals = self.network.under(observation.programs).signals
+        # While SUMO runs a plan, the last phase seen may be one that the new program lacks.
+        moved = ints((*signal.phases[now].following, now)[0] for signal, now in zip(signals, current, strict=True))
         held = np.where(self._steps_held >= self._options.max_hold_steps, moved, current)
         self._phases = choose_phases(model, observation.density, inflow, held, moved)
         self._steps_held = np.where(self._phases == current, self._steps_held + 1, 1)

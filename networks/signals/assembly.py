@@ -18,7 +18,10 @@ def with_programs(signal: Signal, schedule: Schedule, programs: Mapping[str, Dri
     """
     driven = {name: found for name, found in programs.items() if isinstance(found, Drivable)}
     first = next(iter(driven.values()))
-    remarks = [remark for found in driven.values() for remark in found.remarks]
+    remarks = list(schedule.remarks)
+    for name, found in driven.items():
+        when = f"while '{name}' is active, " if len(programs) > 1 else ""
+        remarks += [when + remark for remark in found.remarks]
     for name, reason in programs.items():
         if isinstance(reason, str):
             remarks.append(f"SUMO takes over while the program '{name}' is active, because {reason}")

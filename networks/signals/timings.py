@@ -54,7 +54,8 @@ class _Cycle:
     """One way round a program."""
 
     def __init__(self, steps: Sequence[Step], main: set[str]) -> None:
-        self.steps, self.main = steps, main
+        self.steps = steps
+        self.main = main
         dark = groupby([*steps, *steps], key=lambda step: step.is_all_red)
         self.all_red_s = min((sum(step.clearing_s for step in run) for is_dark, run in dark if is_dark), default=0.0)
         self.greens = [{at for at, letter in enumerate(step.state) if letter in GREEN} for step in steps]
@@ -80,7 +81,8 @@ class _Cycle:
 
     def _last_rival_s(self, after: list[int], friends: set[int]) -> float:
         """When the last rival starts, on the way to the next phase. The first to start may be one that is no foe."""
-        elapsed_s = last_s = 0.0
+        elapsed_s = 0.0
+        last_s = 0.0
         for index in after:
             if self.greens[index] - self.greens[index - 1] - friends:
                 last_s = elapsed_s

@@ -220,17 +220,12 @@ class _Importer:
     def _position(self, link: int) -> int:
         return int(self.connections[link][1].get("linkIndex", -1))
 
-    def _steps(self, signal: str) -> list[Step]:
-        """Those of every program that the signal runs."""
-        schedule = self.schedules[signal]
-        return [step for name in schedule.names for step in read_program(schedule.logics.get(name)).steps]
-
     def _only_meters(self, signal: str) -> bool:
         """Whether the signal stops nobody but at its meters, so that it has no phases to choose between."""
         metered = {site.edge for site in self.sites}
         edges = {link: self.connections[link][1].get("from") for link in self.links_of[signal]}
         site = self.signal_sites[signal]
-        states = [step.state for step in self._steps(signal)]
+        states = [step.state for step in self.schedules[signal].steps]
         others = site.used - {self._position(link) for link, edge in edges.items() if edge in metered}
         if not others and len(set(edges.values())) == 1:
             return True
@@ -238,20 +233,30 @@ class _Importer:
         return can_all_go and all(state[at] in "GgoO" for state in states for at in others)
 
     def _meter(self, site: MeterSite, storage: Road, signal_index: Mapping[str, int]) -> Meter:
-        """The meter at a site. When it is open, a link has priority only if its own program ever gives it that."""
-        steps = self._steps(site.signal)
-        columns = zip(*(step.state for step in steps), strict=False)
+        """The meter at a site."""
+        steps = self.schedules[site.signal].steps
         own_yellow_s = min((step.duration_s for step in steps if "y" in step.state), default=0.0)
         return Meter(
             id=site.name,
             sumo_id=site.signal,
             storage=storage,
             links=tuple(link for link in self.links_of[site.signal] if self.connections[link][0] in storage.lanes),
-            open_state="".join("G" if "G" in column or "O" in column else "g" for column in columns),
+            open_state=_open_state(steps, self.signal_sites[site.signal]),
             yellow_s=max(own_yellow_s, meter_yellow_s(storage.speed_m_per_s)),
             signal=signal_index.get(site.signal, -1),
             has_own_program=site.is_own,
         )
+
+
+def _open_state(steps: Sequence[Step], site: Site) -> str:
+    """A light has priority only if its own program ever gives it that, and at once with all that it would yield to.
+
+    The lanes of a ramp that take turns before they merge must not both have it.
+    """
+    with_priority = [{at for at, letter in enumerate(step.state) if letter in "GO"} for step in steps]
+    ever = set().union(*with_priority)
+    yielding = {at for at, other in site.yields if other in ever and not any({at, other} <= x for x in with_priority)}
+    return "".join("G" if at in ever - yielding else "g" for at in range(min(len(step.state) for step in steps)))
 
 
 def _target(connection: etree._Element) -> str:

@@ -10,8 +10,8 @@ from lxml import etree
 from noir_sumo.networks.errors import refuse, suggestion, warn
 from noir_sumo.networks.network import MOTORWAY_M_PER_S, VEHICLE_SPACE_M, Network, Road
 from noir_sumo.networks.reading.files import read_xml, write_xml
-from noir_sumo.networks.signals.programs import Step, meter_program, program_element, read_program
-from noir_sumo.networks.signals.schedule import active_programs
+from noir_sumo.networks.signals.programs import Step, meter_program, program_element
+from noir_sumo.networks.signals.schedule import read_schedules
 from noir_sumo.networks.sumo.from_sumo import MeterSite, import_network
 from noir_sumo.networks.sumo.net_file import NetFile
 from noir_sumo.networks.sumo.sumo_ids import helper_id
@@ -41,8 +41,8 @@ def add_meters(
     """
     network = import_network(config)
     net = NetFile(read_xml(config.net_file))
-    logics = active_programs([net.root, *config.additional_roots()], config.begin_s)
-    places = _Places(net, network, {signal: read_program(logic).steps for signal, logic in logics.items()})
+    schedules = read_schedules([net.root, *config.additional_roots()], config.begin_s, config.end_s)
+    places = _Places(net, network, {signal: schedule.steps for signal, schedule in schedules.items()})
     refuse(places.problems(names), source)
     edges = {places.edge_of(name): name for name in names}
     streets = []
@@ -72,7 +72,7 @@ class _Places:
     """Tells where in a network a meter can stand, and adds signals for meters to its XML."""
 
     def __init__(self, net: NetFile, network: Network, steps: Mapping[str, Sequence[Step]]) -> None:
-        """`steps` holds those of each signal's program."""
+        """`steps` holds those of each signal's programs."""
         self._steps = defaultdict(tuple, steps)
         self.net = net
         self.network = network

@@ -69,6 +69,30 @@ def test_such_a_meter_says_that_it_cannot_work_while_sumo_runs_the_signal(juncti
     assert "'NC'" in " ".join(summary.warnings)
 
 
+def test_alinea_says_so_where_there_is_no_meter(junction, tmp_path):
+    summary = run(junction, out=tmp_path, controller="alinea", end_s=70)
+    assert summary.status == "finished" and "the scenario has none" in " ".join(summary.warnings)
+
+
 def test_a_signal_that_stops_several_roads_is_no_one_meter(junction):
     with pytest.raises(InputError, match=r"stops 4 roads\. Name the edges to be metered: EC, NC, SC, WC"):
         inspect(naming(junction, "C"))
+
+
+def test_lanes_that_take_turns_before_they_merge_do_not_both_get_priority(tmp_path):
+    nodes = nets.STREET | {"C": (0, 0, 'type="traffic_light"')}
+    links = "".join(f'<connection from="WC" to="CE" fromLane="{lane}" toLane="0"/>' for lane in (0, 1))
+    own = nets.program(("Gr", 2), ("rr", 2), ("rG", 2), ("rr", 2))
+    net = nets.network(tmp_path, nodes, ['WC numLanes="2"', "CE"], connections=links, programs=own)
+    demand = "".join(f'<flow id="{n}" from="WC" to="CE" end="150" period="5" departLane="{n}"/>' for n in (0, 1))
+    config = nets.scenario(net, demand, end=250, **{"collision.check-junctions": "true"})
+    summary = run(naming(config, "C"), out=tmp_path / "run", controller=TwoInAStep, settings={"meters": "off"})
+    assert summary.collisions == 0 and summary.arrived == summary.vehicles
+
+
+def test_a_meter_that_is_dark_until_the_peak_is_known_by_its_signal_and_says_that_the_plan_is_ignored(merge, tmp_path):
+    plan = '<WAUT id="w" startProg="off"><wautSwitch time="20" to="0"/></WAUT><wautJunction wautID="w" junctionID="C"/>'
+    config = nets.scenario(merge.with_name("city.net.xml"), "", plan, name="planned", end=30)
+    summary = run(naming(config, "C"), out=tmp_path, controller=TwoInAStep)
+    assert inspect(naming(config, "C")).meters[0].storage.edge == "RC"
+    assert "time-of-day plan is ignored" in " ".join(summary.warnings)

@@ -1,5 +1,6 @@
 """Under a time-of-day plan, the program that is really active is the one that is driven."""
 
+from itertools import groupby, takewhile
 from statistics import median
 
 import audit
@@ -7,6 +8,7 @@ import nets
 import pytest
 from drivers import Restless, Stubborn
 
+from noir_sumo.bridge.actuation.handovers import switches
 from noir_sumo.tools import inspect, run
 
 ACROSS = nets.flows("NC CS", "WC CE", period_s=8, end_s=380)
@@ -21,12 +23,14 @@ def crossing(tmp_path_factory):
     return nets.one_way_crossing(tmp_path_factory.mktemp("crossing"))
 
 
+def plan(first, *switches, period=0, name="w", procedure="JustSwitch"):
+    rows = "".join(f'<wautSwitch time="{time}" to="{program}"/>' for time, program in switches)
+    waut = f'<WAUT id="{name}" refTime="0" startProg="{first}" period="{period}">{rows}</WAUT>'
+    return f'{waut}<wautJunction wautID="{name}" junctionID="C" procedure="{procedure}"/>'
+
+
 def planned(net, first, *switches, period=0, demand=ACROSS, **options):
-    rows = "".join(f'<wautSwitch time="{time}" to="{name}"/>' for time, name in switches)
-    plan = f'<WAUT id="w" refTime="0" startProg="{first}" period="{period}">{rows}</WAUT>'
-    return nets.scenario(
-        net, demand, f'{PROGRAMS}{plan}<wautJunction wautID="w" junctionID="C"/>', **{"end": 450} | options
-    )
+    return nets.scenario(net, demand, PROGRAMS + plan(first, *switches, period=period), **{"end": 450} | options)
 
 
 def seconds_of(folder):
@@ -88,3 +92,48 @@ def test_the_longest_wait_holds_across_a_switch(crossing, tmp_path, switch_s):
     run(config, out=tmp_path, controller=Stubborn, settings={"max_wait_s": 60})
     trip = audit.trips(tmp_path)["car"]
     assert float(trip["arrival"]) > 0 and float(trip["waitingTime"]) <= 60
+
+
+ODD_PLANS = {
+    "two plans": plan("quick", (50, "careful")) + plan("quick", (100, "quick"), name="v"),
+    "one of two repeats": plan("quick", (30, "careful"), period=100) + plan("quick", (70, "quick"), name="v"),
+    "a program loaded later": plan("quick", (50, "careful")) + nets.program(*QUICK, name="later"),
+    "a switch at the period's end": plan("quick", (50, "careful"), (100, "off"), period=100),
+    "two switches at once": plan("quick", (50, "careful"), (50, "off"), (90, "quick")),
+    "a switch at the begin": plan("careful", (0, "quick"), (50, "careful"), period=100),
+}
+
+
+@pytest.mark.parametrize(("name", "begin"), [*((name, 0) for name in ODD_PLANS), ("a switch at the begin", 50)])
+@pytest.mark.parametrize("controller", ["fixed", "actuated"])
+def test_the_switches_are_those_that_sumo_makes(crossing, tmp_path, name, begin, controller):
+    config = nets.scenario(crossing, "", PROGRAMS + ODD_PLANS[name], begin=begin, end=320)
+    run(config, out=tmp_path, controller=controller)
+    rows = audit.read(tmp_path / "sumo/signals.xml")
+    made = [(float(row.get("time")), row.get("programID").removeprefix("noir-sumo-")) for row in rows]
+    signal = inspect(config).signals[0]
+    coming = takewhile(lambda switch: switch.time_s < 320, switches(signal))
+    foreseen = [(begin, signal.programs[0].name), *((x.time_s, signal.programs[x.program].name) for x in coming)]
+    assert changes(foreseen) == changes(made)
+
+
+def changes(programs):
+    return [next(run) for _, run in groupby(programs, key=lambda item: item[1])]
+
+
+@pytest.mark.parametrize(
+    ("waut", "words"),
+    [
+        (ODD_PLANS["two switches at once"], "no switch after 50 s"),
+        (plan("quick", (50, "careful"), procedure="GSP"), "GSP is not used"),
+    ],
+)
+def test_a_run_says_where_a_plan_is_not_followed_as_written(crossing, tmp_path, waut, words):
+    summary = run(nets.scenario(crossing, "", PROGRAMS + waut, end=60), out=tmp_path, controller=Stubborn)
+    assert words in " ".join(summary.warnings)
+
+
+def test_paper_follows_the_order_of_the_active_program(crossing, tmp_path):
+    additional = PROGRAMS + nets.program(("Gr", 99), name="night") + plan("night", (30, "quick"))
+    run(nets.scenario(crossing, nets.flows("WC CE"), additional, end=100), out=tmp_path, controller="paper")
+    assert "rG" in seconds_of(tmp_path)
