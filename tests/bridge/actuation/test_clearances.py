@@ -92,7 +92,7 @@ def test_a_light_that_ends_twice_keeps_each_pairs_own_clearance():
 def test_a_short_phase_in_between_does_not_cut_an_intergreen():
     shown = drive(signal_of(ROADWORKS, foes=[], head_on=[(1, 2), (2, 1)]), Random(0), ticks=3000).timeline
     assert min(audit.intergreens(shown, 1, 2)) == 32 and min(audit.intergreens(shown, 1, 0)) == 5
-    assert audit.pair_faults(ROADWORKS, [("rGr", 9), ("ryr", 3), ("rrr", 9), ("rrG", 9)], {(1, 2)}) != []
+    assert audit.pair_faults(ROADWORKS, [("rGr", 9), ("ryr", 3), ("rrr", 1), ("rrG", 9)], {(1, 2)}) != []
 
 
 def test_a_program_without_yellow_gets_one_and_says_so(tmp_path):
