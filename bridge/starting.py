@@ -8,7 +8,7 @@ from noir_sumo.bridge.job import Prepared
 from noir_sumo.bridge.live import Live
 from noir_sumo.bridge.locks.lookout import Lookout
 from noir_sumo.bridge.plants.plants import model_plant, sumo_plant
-from noir_sumo.bridge.results.recorder import PhaseRecorder, Recorder
+from noir_sumo.bridge.results.recorder import HoldRecorder, PhaseRecorder, Recorder
 from noir_sumo.bridge.results.sumo_outputs import SUMO_FOLDER
 from noir_sumo.bridge.states.notes import NoteTaker, saves_states
 from noir_sumo.bridge.states.staged_state import stage_state
@@ -39,6 +39,7 @@ def start(prepared: Prepared, folder: Path, stack: ExitStack, *, has_sensors: bo
         if has_sensors and saves_states(prepared.config):
             live.watchers.of_lights.append(NoteTaker(sumo, prepared.settings.tick_s).note)
     live.watchers.of_truth.append(Recorder(stack, folder, prepared.network, prepared.settings.step_s).record)
+    live.watchers.of_truth.append(HoldRecorder(stack, folder, prepared.network, prepared.settings.step_s).record)
     return live
 
 

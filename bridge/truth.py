@@ -1,5 +1,6 @@
 """What really happens in a run. It goes to the records and to the sensors, and never to control."""
 
+from collections.abc import Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -64,3 +65,5 @@ class Truth:
     """(meters,) Vehicles that each has been told to release since the start. An open one counts those that pass."""
     released: Floats = field(default_factory=_unmeasured)
     """(meters,) Vehicles that have passed each since the start."""
+    held: Set[int] = frozenset()
+    """The edges on which a vehicle was near a light that held traffic back in the last tick."""

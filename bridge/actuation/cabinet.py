@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from noir_sumo.bridge.actuation.holds import Holds
 from noir_sumo.bridge.actuation.interlock import Interlock
 from noir_sumo.bridge.actuation.lights import Lights
 from noir_sumo.bridge.actuation.meters import Meters
@@ -37,6 +38,7 @@ class Cabinet:
         self._shown = ShownPhases(network, settings.tick_s)
         self._interlock = Interlock(network)
         self._shut: Reds = {}
+        self.holds = Holds(network, self._lights)
         self.meters = Meters(network, self._lights, settings.tick_s, keeps_own_programs=keeps_own_meters)
         is_seen = sumo.api.vehicle.getIDCount() + sumo.api.person.getIDCount() > 0
         if is_seen:
@@ -96,6 +98,7 @@ class Cabinet:
             self._shut,
             self._interlock.blocked(self._readings),
         )
+        self.holds.note(safety, requests.held, self._shut)
         for index, state in changes:
             driver = safety.drivers[index]
             if state is None:

@@ -75,6 +75,10 @@ class SafetyLayer:
         """How often a green was begun because someone had waited too long."""
         return sum(driver.overrides for driver in self.drivers)
 
+    def has_shown_phase(self, index: int) -> bool:
+        """Whether the signal's change to its phase was over in the tick of the last `step`."""
+        return bool(self._shows_at[index] < self._tick)
+
     def step(
         self,
         wanted: Ints,

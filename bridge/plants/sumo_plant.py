@@ -18,6 +18,7 @@ class SumoPlant:
 
     def __init__(self, network: Network, clock: Clock, tracker: Tracker, sensors: Sensors, cabinet: Cabinet) -> None:
         self._roads = len(network.roads)
+        self._edge_of_lane = [lane.road for lane in network.lanes]
         self._clock = clock
         self._tracker = tracker
         self._sensors = sensors
@@ -65,4 +66,5 @@ class SumoPlant:
             meter_queues=self._queues,
             commanded=self._commanded,
             released=self._released,
+            held={self._edge_of_lane[lane] for lane in self._cabinet.holds.lanes() if census.near_vehicles[lane]},
         )

@@ -12,6 +12,7 @@ RUN_FILES = (
     "density.csv",
     "meters.csv",
     "phases.csv",
+    "holds.csv",
     "network.json",
     "counts.json",
     "predictions.csv",

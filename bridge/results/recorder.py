@@ -1,6 +1,7 @@
 """Streams a run's tables to disk."""
 
 import csv
+from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,7 +15,10 @@ from noir_sumo.controller.numerics.arrays import Floats, Ints
 from noir_sumo.networks.network import Network
 
 DENSITY_FILE, METERS_FILE, PHASES_FILE = "density.csv", "meters.csv", "phases.csv"
-TABLES = (DENSITY_FILE, METERS_FILE, PHASES_FILE)
+HOLDS_FILE = "holds.csv"
+TABLES = (DENSITY_FILE, METERS_FILE, PHASES_FILE, HOLDS_FILE)
+BY_SIGNAL = "signal"
+BY_METER = "meter"
 PHASES_HEADER = ("time_s", "signal", "phase")
 
 
@@ -57,6 +61,33 @@ class Recorder:
             columns = [cells(values) for values in (*(totals - self._totals), truth.meter_queues)]
             self._meters.writerows((time, *row) for row in zip(self._meter_ids, *columns, strict=True))
             self._totals = totals
+
+
+class HoldRecorder:
+    """holds.csv: at the end of every step, a row for each road or meter at which traffic was held back in it."""
+
+    def __init__(self, stack: ExitStack, folder: Path, network: Network, step_s: float) -> None:
+        self._steps = Steps(step_s)
+        self._places = [(road.id, BY_SIGNAL) for road in network.roads]
+        self._places += [(meter.id, BY_METER) for meter in network.meters]
+        self._table = open_table(stack, folder / HOLDS_FILE, ["time_s", "road", "held_s", "by"])
+        self._held_s: dict[int, float] = defaultdict(float)
+        self._time_s = 0.0
+        stack.callback(self._end_step)  # a run may end within a step
+
+    def record(self, truth: Truth) -> None:
+        """Take in one tick."""
+        if self._steps.begun:
+            for edge in truth.held:
+                self._held_s[edge] += truth.time_s - self._time_s
+        self._time_s = truth.time_s
+        if self._steps.begins_one(truth.time_s):
+            self._end_step()
+
+    def _end_step(self) -> None:
+        for edge in sorted(self._held_s):
+            name, by = self._places[edge]
+            self._table.writerow((cell(self._time_s), name, cell(self._held_s.pop(edge)), by))
 
 
 class PhaseRecorder:

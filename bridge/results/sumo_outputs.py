@@ -4,17 +4,28 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from lxml import etree
 
 from noir_sumo.bridge.results.trips import Trips
 from noir_sumo.bridge.sumo.departures import Departures
 from noir_sumo.bridge.sumo.staging import SIGNALS_FILE, STATISTICS_FILE, TRIPS_FILE
+from noir_sumo.controller.numerics.arrays import Bools, Floats
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.signals.phases import phase_showing
 
 SUMO_FOLDER = "sumo"
+
+
+class Stays(NamedTuple):
+    """When each vehicle that entered the network was in it. Each array is (vehicles,)."""
+
+    entered_s: Floats
+    left_s: Floats
+    """Infinite for one that was still under way."""
+    has_arrived: Bools
 
 
 def _rows(path: Path, *tags: str) -> Iterator[etree._Element]:
@@ -52,6 +63,17 @@ def read_metrics(folder: Path, departures: Departures | None) -> tuple[dict[str,
         "emergency_braking": int(safety["emergencyBraking"]),
     }
     return metrics, list(trips.warnings())
+
+
+def read_stays(folder: Path) -> Stays | None:
+    """None if SUMO did not close, since its trips then lack those that were still under way."""
+    if not _is_whole(folder / TRIPS_FILE, "tripinfos"):
+        return None
+    trips = _rows(folder / TRIPS_FILE, "tripinfo")
+    rows = ((float(row.get("depart")), float(row.get("arrival")), bool(row.get("vaporized"))) for row in trips)
+    values = np.fromiter(rows, (np.float64, 3))
+    entered_s, left_s, is_removed = values[values[:, 0] >= 0].T
+    return Stays(entered_s, np.where(left_s >= 0, left_s, np.inf), (left_s >= 0) & (is_removed == 0))
 
 
 def shown_phases(folder: Path, network: Network) -> Iterator[tuple[float, int, int | None]]:

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from noir_sumo.bridge.results.recorder import DENSITY_FILE, METERS_FILE, PHASES_FILE
+from noir_sumo.bridge.results.recorder import DENSITY_FILE, HOLDS_FILE, METERS_FILE, PHASES_FILE
 from noir_sumo.controller.numerics.arrays import Floats
 from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.network import Network
@@ -24,6 +24,16 @@ class MeterStep(NamedTuple):
     commanded: Floats
     released: Floats
     queue: Floats
+
+
+class Hold(NamedTuple):
+    """For how long traffic was held back at one place, in the step that ends at `time_s`."""
+
+    time_s: float
+    road: str
+    held_s: float
+    by: str
+    """`signal`, or `meter` where `road` is a meter's name."""
 
 
 def read_rows(path: Path, parse: Callable[[list[str]], T]) -> Iterator[T]:
@@ -64,6 +74,11 @@ def read_phases(folder: Path, network: Network) -> Iterator[tuple[float, int, in
     """The time, the signal's index and its new phase."""
     index_of = {signal.id: index for index, signal in enumerate(network.signals)}
     return read_rows(folder / PHASES_FILE, lambda row: (float(row[0]), index_of[row[1]], int(row[2])))
+
+
+def read_holds(folder: Path) -> Iterator[Hold]:
+    """Each row of holds.csv. A folder from version 0.1 has none."""
+    return read_rows(folder / HOLDS_FILE, lambda row: Hold(float(row[0]), row[1], float(row[2]), row[3]))
 
 
 def trim(path: Path) -> None:

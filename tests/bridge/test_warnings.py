@@ -11,7 +11,7 @@ from noir_sumo.bridge.session import run_job
 from noir_sumo.networks.errors import InputError
 from noir_sumo.tools import Session, batch, build, inspect, read_summary, report, run
 from noir_sumo.tools.batches.outcomes import BatchRun
-from noir_sumo.tools.batches.warned import batch_warnings
+from noir_sumo.tools.batches.warned import batch_warnings, of_scenario
 
 DARK = "The signals 'B', 'C', 'D', 'E', 'F' and 2 more are left to SUMO, each because it is switched off."
 
@@ -94,3 +94,25 @@ def test_a_batch_joins_warnings_that_differ_only_in_numbers(tmp_path):
         "city: 3 cars left at 7.5 s. (Under mpc, seed 0; the like in 2 of 3 runs.)",
         "city: 'J2' is dark. (In 1 of 3 runs.)",
     ]
+
+
+@pytest.mark.parametrize(
+    ("rest", "worded"),
+    [
+        ("city.csv: the column 'x' is ignored.", "city: the column 'x' is ignored."),
+        ("city.xlsx, sheet 'A': the column 'x' is ignored.", "city: sheet 'A': the column 'x' is ignored."),
+        ("other.toml is not UTF-8.", "city: other.toml is not UTF-8."),
+    ],
+)
+def test_a_batch_words_a_warning_about_a_file_alike_wherever_the_file_lay(tmp_path, rest, worded):
+    common = {"scenario": "city", "controller": "mpc", "status": "finished", "reason": "", "folder": tmp_path}
+    on_worker = BatchRun(**common, seed=1, sweep={}, metrics={}, held={}, warnings=(f"../my maps/{rest}",))
+    assert batch_warnings([on_worker]) == [worded]
+    assert batch_warnings([on_worker], told=[of_scenario("city", f"/home/my maps/{rest}")]) == []
+
+
+def test_a_signal_that_is_left_to_sumo_goes_by_its_users_name(tmp_path):
+    (tmp_path / "roads.csv").write_text("id,from,to\na,w,Old Cross\nb,n,Old Cross\nc,Old Cross,e\n")
+    options = ["--tls.all-off"]
+    summary = run(tmp_path / "roads.csv", out=tmp_path / "out", controller="fixed", end_s=30, sumo_options=options)
+    assert [left.signal for left in summary.left_to_sumo] == ["Old Cross"]

@@ -3,15 +3,32 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
+from pathlib import PurePath
 
 from noir_sumo.tools.batches.outcomes import BatchRun
 
 _MOST_FOR_A_SCENARIO = 10
+_LEADING_FILE = re.compile(
+    r"(.*?\.(?:toml|csv|tsv|txt|xlsx|xlsm|ods|json|sumocfg|xml|gz))(: |, | (?=is ))", re.IGNORECASE
+)
 
 
 def of_scenario(scenario: str, sentence: str) -> str:
     """A run's warning, as a batch words it."""
-    return f"{scenario}: {sentence}"
+    return f"{scenario}: {_without_path(scenario, sentence)}"
+
+
+def _without_path(scenario: str, sentence: str) -> str:
+    """A file that opens the sentence loses its folder, which differs on a Dask worker.
+
+    Its name goes too, where the scenario is called after it.
+    """
+    found = _LEADING_FILE.match(sentence)
+    if found is None or " '" in found[1]:
+        return sentence
+    file = PurePath(found[1])
+    is_named = any(f"{name} " in f"{scenario} " for name in (file.stem, file.name))
+    return sentence[found.end() :] if is_named and found[2] != " " else file.name + sentence[found.end(1) :]
 
 
 def batch_warnings(runs: Sequence[BatchRun], told: Collection[str] = ()) -> list[str]:
@@ -19,8 +36,9 @@ def batch_warnings(runs: Sequence[BatchRun], told: Collection[str] = ()) -> list
     totals = Counter(run.scenario for run in runs)
     kinds: dict[str, dict[str, list[tuple[BatchRun, str]]]] = defaultdict(lambda: defaultdict(list))
     for run in runs:
-        for sentence in run.warnings:
-            if of_scenario(run.scenario, sentence) not in told:
+        for warning in run.warnings:
+            if of_scenario(run.scenario, warning) not in told:
+                sentence = _without_path(run.scenario, warning)
                 kinds[run.scenario][_kind(sentence)].append((run, sentence))
     warnings = []
     for scenario, found in kinds.items():
@@ -28,7 +46,7 @@ def batch_warnings(runs: Sequence[BatchRun], told: Collection[str] = ()) -> list
         if len(sentences) > _MOST_FOR_A_SCENARIO:
             more = len(sentences) - _MOST_FOR_A_SCENARIO
             sentences[_MOST_FOR_A_SCENARIO:] = [f"The summaries of its runs hold {more} more warnings."]
-        warnings += [of_scenario(scenario, sentence) for sentence in sentences]
+        warnings += [f"{scenario}: {sentence}" for sentence in sentences]
     return warnings
 
 

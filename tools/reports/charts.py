@@ -97,7 +97,7 @@ def phase_timeline(run: SavedRun) -> Figure:
         }
         for phase in sorted(bars)
     ]
-    names = [label(_shortened(signal.id)) for signal in signals]
+    names = [label(shortened(signal.id)) for signal in signals]
     rows = {"tickvals": list(range(len(signals))), "ticktext": names, "autorange": "reversed", "zeroline": False}
     times = TIME_AXIS | {"range": [run.summary.begin_s, end_s]}
     return figure(traces, TIME, "Signal", barmode="overlay", height=130 + 20 * len(signals), xaxis=times, yaxis=rows)
@@ -119,5 +119,6 @@ def _maes(validation: Validation, name: str) -> Floats:
     return np.array([horizon.errors[name].mae for horizon in validation.horizons])
 
 
-def _shortened(name: str) -> str:
+def shortened(name: str) -> str:
+    """A name that fits beside a row of a chart."""
     return name if len(name) <= 26 else f"{name[:16]}…{name[-9:]}"

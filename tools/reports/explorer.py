@@ -9,6 +9,7 @@ from noir_sumo.bridge.results.network_file import points
 from noir_sumo.controller.numerics.arrays import Floats
 from noir_sumo.networks.network import Road
 from noir_sumo.tools.reports.charts import FORECAST_LINES
+from noir_sumo.tools.reports.holding import hold_marks
 from noir_sumo.tools.reports.saved import SavedRun
 from noir_sumo.tools.validation.scoring import TITLES
 
@@ -44,10 +45,12 @@ def explorer_data(run: SavedRun, first_road: int) -> dict[str, Any]:
             {"since": lock.since_s, "place": lock.place, "x": lock.x_m, "y": lock.y_m}
             for lock in run.summary.locks or ()
         ],
+        "holds": hold_marks(run, run.times_s[::every].tolist()),
         "meterTimes": [step.time_s for step in run.meters],
         "meters": [
             {
                 "id": meter.id,
+                "points": points(meter.storage),
                 "commanded": _short(np.array([step.commanded[k] for step in run.meters])),
                 "released": _short(np.array([step.released[k] for step in run.meters])),
                 "queue": _short(np.array([step.queue[k] for step in run.meters])),

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from noir_sumo.tools.reports import charts, wording
+from noir_sumo.tools.reports import charts, holding, wording
 from noir_sumo.tools.reports.explorer import explorer_data, stride
 from noir_sumo.tools.reports.page import REPORT_FILE, TEMPLATES, write_page
 from noir_sumo.tools.reports.saved import SavedRun, load_run
@@ -25,6 +25,10 @@ def write_run_report(folder: Path) -> Path:
         specifications=wording.specifications(run),
         total=charts.total_density([run]),
         timeline=charts.phase_timeline(run) if run.phases and len(run.times_s) else None,
+        outflow=holding.outflow(run),
+        holds=holding.hold_timeline(run),
+        held_places=len(holding.held_totals(run)),
+        most_places=holding.MOST_PLACES,
         most_signals=charts.MOST_SIGNALS,
         **exploration(run),
     )

@@ -7,7 +7,8 @@ import numpy as np
 
 from noir_sumo.bridge.results.network_file import read_network
 from noir_sumo.bridge.results.summary import Summary, read_summary
-from noir_sumo.bridge.results.tables import MeterStep, read_density, read_meters, read_phases
+from noir_sumo.bridge.results.sumo_outputs import SUMO_FOLDER, Stays, read_stays
+from noir_sumo.bridge.results.tables import Hold, MeterStep, read_density, read_holds, read_meters, read_phases
 from noir_sumo.controller.monitor import density_limits
 from noir_sumo.controller.numerics.arrays import Floats
 from noir_sumo.controller.settings import Settings, parse_settings
@@ -29,6 +30,9 @@ class SavedRun:
     """(roads,) ρmax."""
     meters: list[MeterStep]
     phases: list[tuple[float, int, int]]
+    holds: list[Hold]
+    stays: Stays | None
+    """None where SUMO left no whole list of trips."""
     validation: Validation | None
     """None unless the run made predictions that can be scored."""
     predictions: dict[float, dict[str, Series]]
@@ -57,6 +61,8 @@ def load_run(folder: Path) -> SavedRun:
         limits=density_limits(network, settings),
         meters=list(read_meters(folder, network)),
         phases=list(read_phases(folder, network)),
+        holds=list(read_holds(folder)),
+        stays=read_stays(folder / SUMO_FOLDER),
         validation=validation if validation and validation.horizons else None,
         predictions=predictions,
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from noir_sumo.bridge.results.metrics import METRICS
 from noir_sumo.bridge.results.summary import Summary
 from noir_sumo.controller.monitor import Verdict
+from noir_sumo.tools.reports.holding import hold_sentence
 from noir_sumo.tools.reports.saved import SavedRun
 from noir_sumo.tools.validation.scoring import NO_CHANGE, TITLES, Horizon
 
@@ -35,6 +36,8 @@ def answer(run: SavedRun) -> Iterator[str]:
     elif summary.mean_total_density is not None:
         total = METRICS["mean_total_density"].headline_text(summary.mean_total_density)
         yield f"Under {summary.controller}, the roads held {total} vehicles on average."
+    if run.holds:
+        yield hold_sentence(run)
     if run.validation:
         yield accuracy(run.validation.horizons[0])
     judged = [found for found in specifications(run) if found.verdict.held is not None]

@@ -2,6 +2,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import audit
 import nets
 import pytest
 from commands import started
@@ -79,7 +80,8 @@ def test_the_slider_and_the_road_picker_show_the_saved_figures(folder, open_page
         page.fill("#time", str(step))
         time_s, *counts = map(int, rows[step].values())
         assert page.inner_text("#clock") == f"{time_s} s, {sum(counts)} vehicles"
-        assert traces(page, "map")[-1]["marker"]["color"] == [count / 40 for count in counts]
+        handles = next(trace for trace in traces(page, "map") if "colorbar" in trace.get("marker", {}))
+        assert handles["marker"]["color"] == [count / 40 for count in counts]
     assert sum(counts) > 0
     page.select_option("#road", label="ahead")
     page.select_option("#horizon", label="60 s ahead")
@@ -119,9 +121,13 @@ def test_the_demo_compares_the_controllers_and_names_its_report(scenario, tmp_pa
 
 
 def test_a_report_needs_nothing_but_the_folder(folder, tmp_path, noir_sumo):
-    kept = shutil.copytree(folder, tmp_path / "moved", ignore=shutil.ignore_patterns("sumo", "scenario", "*.html"))
+    kept = shutil.copytree(folder, tmp_path / "moved", ignore=shutil.ignore_patterns("*.sumocfg", "scenario", "*.html"))
     assert noir_sumo("report", kept).status == 0
     assert (kept / "report.html").read_bytes() == (folder / "report.html").read_bytes()
+    shutil.rmtree(kept / "sumo")
+    (kept / "holds.csv").unlink()
+    page = report(kept).read_text(encoding="utf-8")
+    assert 'id="map"' in page and 'id="outflow"' not in page and 'id="holds"' not in page
 
 
 def test_a_run_ends_with_the_command_for_its_report(scenario, tmp_path, noir_sumo):
@@ -185,3 +191,16 @@ def test_a_lock_is_told_in_words_and_marked_on_the_map(tmp_path, open_page):
     assert (marks["x"], marks["y"], marks["marker"]["opacity"]) == ([lock.x_m], [lock.y_m], [1])
     page.fill("#time", "0")
     assert traces(page, "map")[-1]["marker"]["opacity"][0] < 1
+
+
+def test_the_report_shows_the_outflow_and_where_traffic_was_held_back(folder, open_page):
+    summary = read_summary(folder)
+    held = {row["road"] for row in nets.table(folder / "holds.csv")}
+    page = open_page(report(folder))
+    assert held == {MARKUP, "side"} and "traffic was held back at 2 places" in page.inner_text(".answer")
+    assert page.evaluate("byId('holds').data[0].z.length") == 2
+    assert page.evaluate("byId('map').data.find(trace => trace.name == 'holds').x.length") == 2
+    inside, hourly = page.evaluate("[byId('outflow').data[0].x, byId('outflow').data[0].y]")
+    trips = [trip for trip in audit.trips(folder).values() if float(trip["depart"]) >= 0]
+    assert sum(hourly) * 30 / 3600 == summary.arrived
+    assert sum(inside) * 30 == pytest.approx(sum(float(trip["duration"]) for trip in trips), rel=0.01)

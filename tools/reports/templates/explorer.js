@@ -13,7 +13,7 @@ const extent = Math.max(...[0, 1].map(axis => {
   return values.at(-1) - values[0];
 }));
 const lineWidth = run.roads.length > 300 ? 2.5 : 4.5;
-for (const road of run.roads) {
+for (const road of [...run.roads, ...run.meters]) {
   const [[x0, y0], [x1, y1]] = [road.points[0], road.points.at(-1)];
   const shift = run.side * extent * lineWidth / 900 / (Math.hypot(x1 - x0, y1 - y0) || 1);
   road.x = road.points.map(([x]) => x + shift * (y1 - y0));
@@ -38,6 +38,19 @@ function lockMarks(now) {
   };
 }
 
+// A place that holds traffic back is marked at all times, and filled in the steps in which it does.
+function holdMarks(step) {
+  return {
+    type: "scatter", mode: "markers", name: "holds", hoverinfo: "text",
+    x: run.holds.map(hold => hold.x), y: run.holds.map(hold => hold.y),
+    text: run.holds.map(hold => `${label(hold.id)}: held back for ${hold.seconds} s in all`),
+    marker: {
+      symbol: "square", size: 10, line: { color: "#8e2a6b", width: 2 },
+      color: run.holds.map(hold => hold.steps.includes(step) ? "#8e2a6b" : "#ffffff"),
+    },
+  };
+}
+
 function drawMap() {
   const step = +byId("time").value;
   const share = road => road.density[step] / road.limit;
@@ -57,7 +70,9 @@ function drawMap() {
   const roads = [emptyShade, ...shades].map(colour => strokes(run.roads.filter(road => shade(road) === colour), colour, lineWidth));
   const total = run.roads.reduce((sum, road) => sum + road.density[step], 0);
   byId("clock").textContent = `${run.times[step]} s, ${Math.round(total)} vehicles`;
-  return draw("map", [chosen, ...roads, handles, ...(run.locks.length ? [lockMarks(run.times[step])] : [])], {
+  const storages = strokes(run.meters, "#8e2a6b", 1);
+  const marks = [storages, holdMarks(step), lockMarks(run.times[step])].filter(trace => trace.x.length);
+  return draw("map", [chosen, ...roads, handles, ...marks], {
     showlegend: false, hovermode: "closest", hoverdistance: 40, uirevision: "kept", margin: { l: 50, r: 10, t: 10, b: 45 },
     xaxis: { title: { text: "East (m)" }, showgrid: false, zeroline: false, tickformat: "d" },
     yaxis: { title: { text: "North (m)" }, showgrid: false, zeroline: false, tickformat: "d", scaleanchor: "x" },
@@ -105,6 +120,6 @@ offer("meter", run.meters.map(meter => meter.id), drawMeter);
 Object.assign(byId("time"), { max: run.times.length - 1, value: run.busiest, oninput: drawBoth });
 document.querySelectorAll("[data-road]").forEach(link => link.addEventListener("click", () => chooseRoad(link.dataset.road)));
 chooseRoad(run.firstRoad).then(() => byId("map").on("plotly_click", ({ points: [point] }) => {
-  if (point.data.name !== "locks") chooseRoad(point.pointIndex);
+  if (!["holds", "locks"].includes(point.data.name)) chooseRoad(point.pointIndex);
 }));
 if (byId("meter")) drawMeter();
