@@ -16,13 +16,17 @@ from noir_sumo.networks.sumo.from_sumo import MeterSite, import_network
 from noir_sumo.networks.sumo.net_file import NetFile
 from noir_sumo.networks.sumo.sumo_ids import helper_id
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
-from noir_sumo.networks.sumo.trip_starts import busy_origins
+from noir_sumo.networks.sumo.trip_starts import read_trip_starts
 
 LEAST_STORAGE_M = 40.0
 """An automatic meter on a ramp needs room for a few cars."""
 _BRAKING_M_PER_S2 = 4.5
 _TAKING_TURNS = {"Z": "a zipper merge", "w": "a stop sign", "s": "a stop sign"}
 """Rules of the road that a light would replace, by SUMO's letter for them."""
+_ROUTES_MAY_DIFFER = (
+    "SUMO's router adds no penalty for giving way at a meter, so between routes that are nearly as quick, a trip may "
+    "choose otherwise than without meters. To compare like with like, add to both runs: -- --weights.minor-penalty 0"
+)
 
 
 def add_meters(
@@ -48,11 +52,15 @@ def add_meters(
     streets = []
     if auto:
         edges = {edge: edge for edge in places.on_ramps()} | edges
-        streets = places.streets(busy_origins(config, network), taken=edges.keys())
+        starts = read_trip_starts(config, network)
+        streets = places.streets(starts.busy, taken=edges.keys())
         edges |= {edge: edge for edge in streets}
         if not edges:
             warn("meters=auto finds no on-ramp or street where a meter can stand, so nothing is metered.")
             return config, []
+        has_penalty = float(config.options.get("weights.minor-penalty") or 1) > 0
+        if starts.has_open_routes and has_penalty and any(map(places.sways_routes, edges)):
+            warn(_ROUTES_MAY_DIFFER)
     sites = []
     for edge, name in edges.items():
         own = places.signal_at(edge)
@@ -191,6 +199,10 @@ class _Places:
         stopped = self._stopped_by(signal)
         ahead = self._ahead(self._stretch(stopped[0])[-1])
         return len(stopped) == len(ahead) == 1
+
+    def sways_routes(self, edge: str) -> bool:
+        """Whether a light here would make some of the ways on cheaper than others, to SUMO's router."""
+        return {"M", "m"} <= {connection.get("state") for connection in self._leaving(self.roads[edge])}
 
     def gives_way_to_right(self, edge: str) -> bool:
         """Whether it ends among equals. If all wait for each other there, SUMO lets one go, but none with a light."""

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from sys import intern
+from typing import NamedTuple
 
 from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.network import Network
@@ -23,14 +24,24 @@ _Ways = list[tuple[float, Sequence[str]]]
 """The ways that a vehicle may take, each with its weight and those of its edges that the files name."""
 
 
-def busy_origins(config: SumoConfig, network: Network) -> list[str]:
+class TripStarts(NamedTuple):
+    """What the demand says about places for meters."""
+
+    busy: list[str]
     """The edges on which a notable share of the trips begin, unless more are known to come along from elsewhere."""
+    has_open_routes: bool
+    """Whether SUMO chooses the route of any trip."""
+
+
+def read_trip_starts(config: SumoConfig, network: Network) -> TripStarts:
+    """Stream the scenario's route and additional files."""
     counter = _Counter(config, network)
     for option in ("additional-files", "route-files"):
         for path in config.inputs.get(option, ()):
             counter.read(path)
     least = _NOTABLE_SHARE * counter.total
-    return [edge for edge, trips in counter.begun.items() if trips > 0 and trips >= max(least, counter.passing[edge])]
+    busy = [edge for edge, trips in counter.begun.items() if trips > 0 and trips >= max(least, counter.passing[edge])]
+    return TripStarts(busy, counter.has_open_routes)
 
 
 class _Counter:
@@ -38,6 +49,7 @@ class _Counter:
 
     def __init__(self, config: SumoConfig, network: Network) -> None:
         self.total = 0.0
+        self.has_open_routes = False
         self.begun: dict[str, float] = defaultdict(float)
         self.passing: dict[str, float] = defaultdict(float)
         """For each edge, the vehicles that reach it from another."""
@@ -109,6 +121,7 @@ class _Counter:
 
     def _trip(self, attributes: _Attributes) -> _Ways:
         """SUMO finds the route of such a trip, so only its ends and its `via` are known."""
+        self.has_open_routes = True
         later = [*attributes.get("via", "").split(), *attributes.get("to", "").split()]
         if "from" in attributes:
             return [(1.0, [attributes["from"], *later])]

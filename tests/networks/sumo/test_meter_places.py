@@ -7,7 +7,7 @@ from nets import crossroads, flows, network, scenario, table
 from noir_sumo.controller import Action
 from noir_sumo.networks.sumo.from_sumo import import_network
 from noir_sumo.networks.sumo.sumocfg import read_config
-from noir_sumo.networks.sumo.trip_starts import busy_origins
+from noir_sumo.networks.sumo.trip_starts import read_trip_starts
 from noir_sumo.tools import inspect, run
 
 AUTO = {"meters": "auto"}
@@ -61,7 +61,7 @@ def test_every_kind_of_demand_counts_towards_the_notable_share(street, three):
     )
     for others, origins in ((140, ["BC", "SB"]), (160, ["SB"])):
         config = read_config(scenario(street, f'{three}<flow id="g" from="SB" to="DT" number="{others}"/>', shared))
-        assert sorted(busy_origins(config, import_network(config))) == origins
+        assert sorted(read_trip_starts(config, import_network(config)).busy) == origins
 
 
 def test_a_meter_moves_on_from_an_edge_that_is_too_short_but_not_past_a_merge(tmp_path):
@@ -117,3 +117,16 @@ def test_a_named_meter_among_equals_is_warned_of(tmp_path, caplog):
     scenario(crossroads(tmp_path, centre='type="right_before_left"'), flows("NC CS"))
     (tmp_path / "named.toml").write_text("format_version = 1\nsumocfg = 'city.sumocfg'\nmeters = ['NC']")
     assert inspect(tmp_path / "named.toml").meters and "'NC' stands where all give way" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("demand", "options", "is_told"),
+    [
+        (flows("NC CS"), {}, True),
+        (flows("NC CS"), {"weights.minor-penalty": 0}, False),
+        ('<vehicle id="v" depart="0"><route edges="NC CS"/></vehicle>', {}, False),
+    ],
+)
+def test_the_user_is_told_where_meters_can_sway_the_choice_of_routes(tmp_path, caplog, demand, options, is_told):
+    found(scenario(crossroads(tmp_path, centre='type="priority"'), demand, **options))
+    assert ("minor-penalty" in caplog.text) == is_told
