@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tomllib
+from collections import Counter
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -39,3 +40,9 @@ def test_help_loads_no_numerical_or_sumo_library():
 def test_a_fixed_run_loads_no_solver(tmp_path):
     loaded = libraries_loaded_by("run", "grid:1x1", "--controller", "fixed", "--end", "30", "--out", tmp_path / "run")
     assert "libsumo" in loaded and not loaded & {"osqp", "cvxpy"}
+
+
+def test_no_two_modules_share_a_name():
+    tops = ("networks", "controller", "bridge", "tools")
+    names = Counter(path.name for top in tops for path in (ROOT / top).rglob("[a-z]*.py"))
+    assert len(names) > 100 and [name for name, count in names.items() if count > 1] == []

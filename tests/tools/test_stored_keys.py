@@ -7,6 +7,7 @@ import sys
 from dataclasses import fields
 from pathlib import Path
 
+import locking
 import nets
 import pytest
 
@@ -14,7 +15,7 @@ from noir_sumo.bridge.forecasting.learned import COUNT_KEYS
 from noir_sumo.bridge.forecasting.models import MODELS
 from noir_sumo.bridge.results.metrics import TRAFFIC_METRICS
 from noir_sumo.controller import Settings
-from noir_sumo.tools import batch, calibrate, inspect, validate
+from noir_sumo.tools import batch, calibrate, inspect, run, validate
 from noir_sumo.tools.reports.demo_page import mark_as_demo
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -69,6 +70,7 @@ def today(tmp_path_factory):
     calibrate([folder / "run"], out=folder / "model.json")
     batch(SAMPLES / "experiment-1.toml", controllers=["fixed", "published"], seeds=[1], out=folder / "batch")
     mark_as_demo(folder, ["run"])
+    run(locking.block(folder / "block", end=400), controller="fixed", out=folder / "locked")
     net = nets.crossroads(folder / "city", "--sidewalks.guess", "--crossings.guess")
     script = "import sys; from noir_sumo.tools import run; run(sys.argv[1], out=sys.argv[2], controller='fixed')"
     plan = '<WAUT id="w" startProg="0"><wautSwitch time="3" to="off"/></WAUT><wautJunction wautID="w" junctionID="C"/>'

@@ -7,10 +7,10 @@ from sumolib.net import Net, readNet
 from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.reading.files import read_json
 from noir_sumo.networks.reading.schema import Table, validated
-from noir_sumo.tools.family.capacity import storage
+from noir_sumo.tools.family.drawn_demand import Demand, draw_demand, write_routes
 from noir_sumo.tools.family.recipes import Level, Recipe
-from noir_sumo.tools.family.streets import write_network
-from noir_sumo.tools.family.trips import Demand, draw_demand, write_routes
+from noir_sumo.tools.family.street_plans import write_network
+from noir_sumo.tools.family.supply import storage
 
 _NOTE_FILE = "member.json"
 _CONFIG = """<?xml version="1.0" encoding="utf-8"?>

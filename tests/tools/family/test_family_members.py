@@ -11,10 +11,10 @@ from nets import crossroads
 from sumolib.net import readNet
 
 from noir_sumo.networks.sumo.binaries import binary
-from noir_sumo.tools.family.capacity import CARS_PER_HOUR, capacity_per_hour
+from noir_sumo.tools.family.drawn_demand import LONGEST_S, MOST_VEHICLES, draw_demand
 from noir_sumo.tools.family.members import read_members, write_member
 from noir_sumo.tools.family.recipes import PARTS, recipes
-from noir_sumo.tools.family.trips import LONGEST_S, MOST_VEHICLES, draw_demand
+from noir_sumo.tools.family.supply import CARS_PER_HOUR, capacity_per_hour
 
 PLAIN_GRID = recipes("tuning")[0]
 

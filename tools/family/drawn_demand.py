@@ -8,8 +8,8 @@ import networkx as nx
 from lxml import etree
 from sumolib.net import Net
 
-from noir_sumo.tools.family.capacity import capacity_per_hour
 from noir_sumo.tools.family.recipes import Recipe
+from noir_sumo.tools.family.supply import capacity_per_hour
 
 MOST_VEHICLES = 2500
 LONGEST_S = 3600
