@@ -19,6 +19,8 @@ _CLOSE_M = 1.0
 """A vehicle that has less than this to spare, beyond its usual gap, cannot move up."""
 _NEAR_M = 15.0
 """A vehicle that is further than this from a junction or a neighbour does not wait for it."""
+_AT_THE_LINE_M = 3.0
+"""One that stands further than this from a red light is held by something else too."""
 _FAR_M = 100.0
 _CRAWL_M_PER_S = 2.0
 """A vehicle that crosses a junction faster than this is soon gone."""
@@ -73,7 +75,9 @@ class Obstacles:
             if is_inside(outlook.way[0].lane):
                 return {Party(name) for name in names}
         else:
-            names.update(self._with_right_of_way(outlook), self._beside(vehicle, outlook.way[0]))
+            names.update(self._with_right_of_way(outlook))
+        if not outlook.is_at_red or outlook.way[1].start_m > _AT_THE_LINE_M:
+            names.update(self._beside(vehicle, outlook.way[0]))
         names.update(self._across(outlook))
         parties = {Party(name) for name in names - {vehicle}} | set(self._on_foot(outlook))
         return parties if parties or outlook.is_at_red else set(self._further_on(vehicle))

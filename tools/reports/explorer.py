@@ -30,7 +30,7 @@ def explorer_data(run: SavedRun, first_road: int) -> dict[str, Any]:
     density = run.density[::every]
     return {
         "times": run.times_s[::every],
-        "busiest": int(density.sum(axis=1).argmax()),
+        "busiest": _first_shown(run, every),
         "side": _side(roads),
         "firstRoad": first_road,
         "roads": [
@@ -58,6 +58,13 @@ def explorer_data(run: SavedRun, first_road: int) -> dict[str, Any]:
             for k, meter in enumerate(run.network.meters)
         ],
     }
+
+
+def _first_shown(run: SavedRun, every: int) -> int:
+    """The busiest step. In a run with locks, the busiest since the last of them formed."""
+    totals = run.density[::every].sum(axis=1)
+    locked_s = max((lock.since_s for lock in run.summary.locks or ()), default=-np.inf)
+    return int(np.where(run.times_s[::every] >= locked_s, totals, -1).argmax())
 
 
 def _predicted(run: SavedRun, horizon_s: float, model: str, every: int) -> dict[str, Any]:
