@@ -104,6 +104,8 @@ COUNT_KEYS = {
         "crossed": "crossed",
         "discharged": "discharged",
         "discharge_s": "discharge_s",
+        "gained": "gained",
+        "gaining_s": "gaining_s",
         "advanced": "advanced",
         "moving_s": "moving_s",
         "seconds": "seconds",
@@ -133,6 +135,9 @@ def read_learned(path: Path) -> Learned:
         if model in file.counts:
             stored = file.counts[model]
             counts[model] = {attribute: _counted(stored[key], path) for key, attribute in keys.items() if key in stored}
+    if "discharged" in counts.get("mpc", {}):  # an older file has seen nothing of how queues pull away
+        for attribute in ("gained", "gaining_s"):
+            counts["mpc"].setdefault(attribute, np.zeros_like(counts["mpc"]["discharged"]))
     return Learned(file.scenario, file.network, file.step_s, counts)
 
 

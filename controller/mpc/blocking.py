@@ -25,6 +25,8 @@ class BlockingTuning(NamedTuple):
     half_full: float = 0.4
     full: float = 0.8
     """Between these two shares of its length, a lane's queue goes from blocking nobody to blocking all behind it."""
+    beside: float = 1.0
+    """A full lane holds up this share of the flow into the lanes beside it, as drivers wait there to join it."""
     most_worth: float = 4.0
     """A vehicle's delay counts at most this many times for those that it blocks."""
     box_worth: float = 2.0
@@ -51,7 +53,7 @@ class Blocking(NamedTuple):
     gain: Floats
     """(lanes,) The flow of others that each would hold up if it were full, counted by their worth."""
     inflow: Floats
-    """(lanes,) The flow into each."""
+    """(lanes,) The flow into each from other roads."""
 
 
 def no_blocking(graph: Graph, turns: Turns) -> Blocking:
@@ -75,10 +77,10 @@ def weigh_queues(
     If a full lane takes the share s of the lane behind it, each vehicle that leaves lets 1 / s move there.
     """
     fading = min(tuning.tick_s / tuning.fullness_memory_s, 1.0)
-    for lane, edge in enumerate(graph.lane_edge):
+    for lane in range(len(blocking.worth)):
         blocking.fullness[lane] += (_fullness(graph, now, lane) - blocking.fullness[lane]) * fading
         blocking.gain[lane] = 0.0
-        blocking.inflow[lane] = 1e-9 + parameters.demand[edge] / (graph.edge_lanes[edge + 1] - graph.edge_lanes[edge])
+        blocking.inflow[lane] = 0.0
     for turn, lane in enumerate(turns.lane):
         blocking.price[turn] = 0.0
         first_onward = graph.edge_lanes[turns.edge[turn]]
@@ -95,8 +97,15 @@ def weigh_queues(
             if turns.is_stub[onward]:
                 lock_price = _lock_price(graph, now, turns.link[turn], onward, tuning)
                 blocking.price[turn] += chance * blocking.weight[lane] * lock_price
-    for lane in range(len(blocking.worth)):
-        worth = 1 + _blocks(blocking.fullness[lane], tuning) * blocking.gain[lane] / blocking.inflow[lane]
+    for lane, edge in enumerate(graph.lane_edge):
+        low = graph.edge_lanes[edge]
+        high = graph.edge_lanes[edge + 1]
+        blocks = _blocks(blocking.fullness[lane], tuning)
+        for other in range(low, high):
+            emptier = max(blocks - _blocks(blocking.fullness[other], tuning), 0.0)
+            blocking.gain[lane] += tuning.beside * emptier * blocking.inflow[other]
+        inflow = 1e-9 + blocking.inflow[lane] + parameters.demand[edge] / (high - low)
+        worth = 1 + blocks * blocking.gain[lane] / inflow
         blocking.worth[lane] = min(worth, tuning.most_worth)
         blocking.weight[lane] = blocking.worth[lane]
     for link, lane in enumerate(graph.link_to):

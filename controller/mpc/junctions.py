@@ -46,6 +46,8 @@ class Junctions(NamedTuple):
     """(packs, PACK) The phase that it leads to."""
     ticks: Ints
     """(packs, PACK) Until the signal is free again."""
+    lost: Ints
+    """(packs, PACK) Those of these ticks that the transition takes."""
     rows: Ints
     """(packs,) After so many ticks, every move of the pack shows its target."""
     first_gate: Ints
@@ -62,9 +64,10 @@ class _Move(NamedTuple):
     source: int
     target: int
     ticks: int
+    lost: int
 
 
-_NO_MOVE = _Move(source=-1, target=-1, ticks=0)
+_NO_MOVE = _Move(source=-1, target=-1, ticks=0, lost=0)
 
 
 class _Pack(NamedTuple):
@@ -138,6 +141,7 @@ def build_junctions(
         source=ints(move.source for move in moves).reshape(-1, PACK),
         target=ints(move.target for move in moves).reshape(-1, PACK),
         ticks=ints(move.ticks for move in moves).reshape(-1, PACK),
+        lost=ints(move.lost for move in moves).reshape(-1, PACK),
         rows=ints(len(pack.gates) for pack in packs),
         first_gate=offsets(pack.gates.size for pack in packs),
         gates=np.concatenate([np.zeros(0, np.float32), *(pack.gates.ravel() for pack in packs)]),
@@ -177,6 +181,7 @@ def _packs(
             shown = [] if is_instant else [states[source], *change.states]
             shown += [states[target]] * (rows + 1 - len(shown))
             letters[:, :, slot] = [[ord(_letter(state, light)) for light in lights] for state in shown]
-            moves[slot] = _Move(source=source, target=target, ticks=change.ticks)
+            lost = 0 if is_instant else len(change.states)
+            moves[slot] = _Move(source=source, target=target, ticks=change.ticks, lost=lost)
         packs.append(_Pack(moves=moves, gates=changing_gates(letters, tuning)[1:]))
     return packs

@@ -2,7 +2,7 @@
 
 A label is the end of a plan that leaves the signal free to change. It is one row of variables, in this order:
 
-    cost | each lane's queue | each lane's chance of a head | each turn's head | each turn's `busy`
+    cost | each lane's queue | its chance of a head | its momentum | each turn's head | each turn's `busy`
 
 Several are stepped at once, one in each slot of a pack.
 """
@@ -35,6 +35,11 @@ class SearchTuning(NamedTuple):
     """Vehicles that are left at a plan's end are charged this much if their light is red."""
     longest_discharge_s: float = 30.0
     """They are charged at most this much for the queue ahead of them."""
+    busy_share: float = 0.5
+    """A junction is overloaded by the green that one lane needs beyond this share of the horizon."""
+    lost_time_price: float = 0.175
+    """Each second of a transition then costs this many vehicle seconds for each second of overload. Queues that
+    outlast the horizon pay for lost time long after it."""
     width: int = 1
     """Plans kept for each time and phase. The search is exact where it covers all that meet there."""
 
@@ -54,6 +59,8 @@ class Labels(NamedTuple):
     """(variables, PACK) The moves being played."""
     chances: Singles
     """(turns, PACK) The chance that a head takes each turn in the tick being played."""
+    lost_tick: Floats
+    """(1,) What each tick of a transition costs in this search, beyond the delay within the horizon."""
     pack: Singles
     """(PACK,) Where a pack is put to be read or written slot by slot."""
 
@@ -63,6 +70,7 @@ class Layout(NamedTuple):
 
     queue: int
     standing: int
+    momentum: int
     head: int
     busy: int
     size: int
@@ -72,7 +80,7 @@ def empty_labels(junctions: Junctions, ticks: int, tuning: SearchTuning) -> Labe
     """Room for the largest junction's search over so many ticks."""
     most = int(junctions.columns.max(initial=1))
     shape = (ticks + 1, int(junctions.phases.max(initial=1)), tuning.width)
-    variables = 1 + 4 * most
+    variables = 1 + 5 * most
     times_s = np.arange(ticks) * tuning.tick_s
     stride = np.select([times_s < tuning.every_tick_s, times_s < tuning.every_other_tick_s], [1, 2], default=4)
     decisions = np.append(np.flatnonzero(np.arange(ticks) % stride == 0), ticks)
@@ -83,6 +91,7 @@ def empty_labels(junctions: Junctions, ticks: int, tuning: SearchTuning) -> Labe
         origins=np.zeros((*shape, 4), np.int64),
         running=np.zeros((variables, PACK), np.float32),
         chances=np.zeros((most, PACK), np.float32),
+        lost_tick=np.zeros(1),
         pack=np.zeros(PACK, np.float32),
     )
 
@@ -91,8 +100,9 @@ def empty_labels(junctions: Junctions, ticks: int, tuning: SearchTuning) -> Labe
 def layout(local: Local, lanes: int) -> Layout:
     """The layout of the labels of a problem with so many lanes."""
     turns = local.lane_turns[lanes]
-    head = 1 + 2 * lanes
-    return Layout(queue=1, standing=1 + lanes, head=head, busy=head + turns, size=head + 2 * turns)
+    head = 1 + 3 * lanes
+    busy = head + turns
+    return Layout(queue=1, standing=1 + lanes, momentum=1 + 2 * lanes, head=head, busy=busy, size=busy + turns)
 
 
 @inner_kernel
@@ -105,6 +115,7 @@ def first_label(labels: Labels, local: Local, lanes: int, phase: int, state: Sta
     label[COST] = 0.0
     for lane in range(lanes):
         label[at.queue + lane] = 0.0
+        label[at.momentum + lane] = local.momentum[lane]
         label[at.standing + lane] = local.stuck[lane, 0]
         for turn in range(local.lane_turns[lane], local.lane_turns[lane + 1]):
             in_network = local.turn[turn]
@@ -142,7 +153,8 @@ def step(
     for lane in range(lanes):
         queue = load(running, (at.queue + lane) * PACK) + local.arrivals[lane, tick]
         vacant = larger(1 - load(running, (at.standing + lane) * PACK), 0)
-        reaching = smaller(queue, vacant * local.service[lane])
+        momentum = load(running, (at.momentum + lane) * PACK)
+        reaching = smaller(queue, vacant * momentum * local.service[lane])
         standing = filled(local.stuck[lane, tick + 1])
         for turn in range(local.lane_turns[lane], local.lane_turns[lane + 1]):
             head = load(running, (at.head + turn) * PACK) + reaching * local.share[turn]
@@ -154,6 +166,8 @@ def step(
             cost = cost + flow * (local.price[turn] * ticks_left)
         store(running, (at.queue + lane) * PACK, queue - reaching)
         store(running, (at.standing + lane) * PACK, standing)
+        kept = momentum * larger(1 - standing, 0)
+        store(running, (at.momentum + lane) * PACK, kept + (1 - kept) * local.pickup[lane])
         cost = cost + (queue - reaching + standing) * local.weight[lane]
     store(running, COST * PACK, cost)
 
@@ -167,6 +181,7 @@ def score(labels: Labels, local: Local, lanes: int, gates: Singles, row: int, tu
     for lane in range(lanes):
         queue = load(running, (at.queue + lane) * PACK) + load(running, (at.standing + lane) * PACK)
         wait = smaller(queue * (0.5 / local.service[lane]), tuning.longest_discharge_s / tuning.tick_s)
+        wait = wait + (1 - load(running, (at.momentum + lane) * PACK)) * (1 / local.pickup[lane])
         for turn in range(local.lane_turns[lane], local.lane_turns[lane + 1]):
             gate = load(gates, row + local.column[turn] * PACK)
             shut = 1 - larger(gate, 0 - gate)

@@ -25,6 +25,10 @@ class Local(NamedTuple):
     """(lanes, ticks) Vehicles that join each queue, a stuck head that can move again included."""
     service: Singles
     """(lanes,) The saturation flow."""
+    pickup: Singles
+    """(lanes,) As in `Parameters`."""
+    momentum: Singles
+    """(lanes,) As in `State`."""
     weight: Singles
     """(lanes,) As in `Blocking`."""
     stuck: Singles
@@ -49,6 +53,8 @@ def empty_local(junctions: Junctions, ticks: int) -> Local:
         lane_turns=np.zeros(most + 1, np.int64),
         arrivals=np.zeros((most, ticks), np.float32),
         service=np.zeros(most, np.float32),
+        pickup=np.zeros(most, np.float32),
+        momentum=np.zeros(most, np.float32),
         weight=np.zeros(most, np.float32),
         stuck=np.zeros((most, ticks + 1), np.float32),
         column=np.zeros(most, np.int64),
@@ -93,6 +99,8 @@ def pose(
             local.price[turns] = blocking.price[turn]
             turns += 1
         local.service[lanes] = parameters.saturation[lane]
+        local.pickup[lanes] = parameters.pickup[lane]
+        local.momentum[lanes] = state.momentum[lane]
         local.weight[lanes] = blocking.weight[lane]
         lanes += 1
         local.lane_turns[lanes] = turns
@@ -106,6 +114,18 @@ def pose(
 
 
 @inner_kernel
+def green_needed(local: Local, lanes: int) -> float:
+    """Ticks of green that the busiest lane needs for all that reach its end within the horizon."""
+    most = 0.0
+    for lane in range(lanes):
+        vehicles = 0.0
+        for arriving in local.arrivals[lane]:
+            vehicles += arriving
+        most = max(most, vehicles / local.service[lane])
+    return most
+
+
+@inner_kernel
 def _add_caller(local: Local, lane: int, column: int) -> None:
     """Pose a crossing or an inner stop line at which someone waits as a lane at which nobody else arrives."""
     turn = local.lane_turns[lane]
@@ -115,6 +135,8 @@ def _add_caller(local: Local, lane: int, column: int) -> None:
     local.share[turn] = 1.0
     local.price[turn] = 0.0
     local.service[lane] = 1.0
+    local.pickup[lane] = 1.0
+    local.momentum[lane] = 1.0
     local.weight[lane] = 1.0
     local.stuck[lane, 0] = 0.0
     for tick in range(local.arrivals.shape[1]):

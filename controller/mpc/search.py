@@ -9,7 +9,7 @@ from noir_sumo.controller.mpc.blocking import Blocking
 from noir_sumo.controller.mpc.junctions import Junctions
 from noir_sumo.controller.mpc.labels import COST, Labels, SearchTuning, first_label, layout, score, step
 from noir_sumo.controller.mpc.plans import Plans
-from noir_sumo.controller.mpc.posing import Local, pose
+from noir_sumo.controller.mpc.posing import Local, green_needed, pose
 from noir_sumo.controller.numerics.arrays import Bools, Ints
 from noir_sumo.controller.numerics.compiled import inner_kernel, lean_kernel
 from noir_sumo.controller.numerics.packs import PACK, load, store
@@ -39,6 +39,8 @@ def plan_signals(
     for signal in signals:
         lanes = pose(local, signal, junctions, state, parameters, blocking, is_called, flow_tuning)
         first_label(labels, local, lanes, plans.phases[signal], state)
+        overload = green_needed(local, lanes) - tuning.busy_share * plans.gates.shape[1]
+        labels.lost_tick[0] = tuning.lost_time_price * max(overload, 0.0) * tuning.tick_s
         row_size = junctions.columns[signal] * PACK
         first_pack = plans.first_pack[signal]
         for start in range(plans.gates.shape[1]):
@@ -91,6 +93,7 @@ def _offer(
     """Keep a move that has been scored, if it beats the worst label of its time and phase."""
     target = junctions.target[pack, slot]
     change = _CHANGE_COST * (junctions.source[pack, slot] != target)
+    change += labels.lost_tick[0] * junctions.lost[pack, slot]
     scores = labels.scores[end, target]
     worst = 0
     for other in range(1, len(scores)):

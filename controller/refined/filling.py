@@ -24,8 +24,6 @@ class ArrivalTuning(NamedTuple):
     """A vehicle that has stood longer with room ahead is expected to stand as long again."""
     own_speed: float = 1.0
     """How far a vehicle's own speed counts. At 0, every moving one is taken to drive at its lane's free speed."""
-    acceleration_m_per_s2: float = 2.3
-    """One that is slower than its lane's free speed gains this on the way."""
 
 
 @lean_kernel
@@ -42,8 +40,9 @@ def fill_state(
 ) -> None:
     """Put every vehicle of the readings into the state.
 
-    Two rules hold only if it `is_plan`, because a forecast knows the lights and must count each vehicle once: a vehicle
-    that cannot stop has passed already, and one that waits inside a junction is still the head of its lane.
+    Three rules hold only if it `is_plan`, because a forecast knows the lights and must count each vehicle once: a
+    vehicle that cannot stop has passed already, one that waits inside a junction is still the head of its lane, and
+    those of a leaving queue have a `_lead`.
     """
     clear(state.due)
     for turn in range(len(turns.lane)):
@@ -54,6 +53,7 @@ def fill_state(
         state.backlog[edge] = now.backlog[edge] if edge < roads else now.meter_queues[edge - roads]
     for lane, edge in enumerate(graph.lane_edge):
         state.stuck[lane] = 0.0
+        state.momentum[lane] = heads.momentum[lane]
         if now.lane_vehicles[lane] == 0:
             continue
         front = graph.lane_elements[lane]
@@ -65,6 +65,7 @@ def fill_state(
         passing = heads.passing[lane] if is_plan and edge < roads else 0.0
         if heads.queued[lane] > passing:
             passing = 0.0  # the queue behind them would use a later yellow just as well
+        lead = _lead(parameters, heads, lane) if is_plan else 0.0
         pause_s = 0.0
         for element in range(front, graph.lane_elements[lane + 1]):
             if now.counts[element] > 0:
@@ -82,7 +83,7 @@ def fill_state(
                         _pass_line(state, graph, turns, parameters, lane, moving, ticks)
                         passing -= moving
                     else:
-                        send(state.due, graph, edge, parameters.exits[element], moving, ticks)
+                        send(state.due, graph, edge, parameters.exits[element], moving, max(ticks - lead, 0.0))
     _fill_junctions(state, graph, turns, parameters, now, is_plan, tuning)
 
 
@@ -115,11 +116,23 @@ def _fill_junctions(
 def _arrival(parameters: Parameters, lane: int, element: int, seen_speed: float, tuning: ArrivalTuning) -> float:
     """Ticks until a moving vehicle is at its lane's end. A slow one gathers speed, and a fast one keeps it."""
     free = parameters.speed[lane]
-    gain = tuning.acceleration_m_per_s2
+    gain = parameters.acceleration[lane]
     way_m = parameters.ticks_to_end[element] * tuning.tick_s * free
     speed = free + tuning.own_speed * (seen_speed - free)
     top = max(speed, min(free, np.sqrt(speed**2 + 2 * gain * way_m)))
     return float(max((way_m + (top - speed) ** 2 / (2 * gain)) / top / tuning.tick_s - 0.5, 0.0))
+
+
+@inner_kernel
+def _lead(parameters: Parameters, heads: Heads, lane: int) -> float:
+    """Ticks by which the vehicles of a leaving queue are due before they reach the line.
+
+    The model lets a vehicle through bit by bit, over one headway. If that began only at the line, a queue that has
+    begun to move would seem slower than one that stands, and plans would keep ending its green for the other's.
+    """
+    if not heads.is_leaving[lane]:
+        return 0.0
+    return float(max(1 / (parameters.saturation[lane] * heads.momentum[lane]) - 1, 0.0))
 
 
 @inner_kernel

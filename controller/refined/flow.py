@@ -42,8 +42,9 @@ class Rollout(NamedTuple):
     """(lanes,) The chance that any vehicle is at the head."""
     stuck: Singles
     head: Singles
+    momentum: Singles
     backlog: Singles
-    """These three are as in `State`."""
+    """These four are as in `State`."""
     busy: Singles
     """(2, turns) As in `State`. The rows take turns: an even tick reads the first and writes the second."""
     room: Singles
@@ -62,6 +63,7 @@ def empty_rollout(graph: Graph, turns: Turns, ticks: int) -> Rollout:
         standing=np.zeros(graph.lanes, np.float32),
         stuck=np.zeros(graph.lanes, np.float32),
         head=np.zeros(len(turns.lane), np.float32),
+        momentum=np.zeros(graph.lanes, np.float32),
         backlog=np.zeros(graph.edges, np.float32),
         busy=np.zeros((2, len(turns.lane)), np.float32),
         room=np.zeros(graph.edges, np.float32),
@@ -105,7 +107,7 @@ def predict(
             if out.queue[lane] + out.standing[lane] < np.float32(tuning.trickle):
                 continue
             edge = graph.lane_edge[lane]
-            service = parameters.saturation[lane]
+            service = parameters.saturation[lane] * out.momentum[lane]
             if turns.lane_meter[lane] >= 0:
                 width = graph.edge_lanes[edge + 1] - graph.edge_lanes[edge]
                 service = min(service, releases[tick, turns.lane_meter[lane]] / width)
@@ -131,6 +133,8 @@ def predict(
                         out.inside[tick, edge] -= head - flow
                     state.freed[min(tick + max(int(parameters.wave_ticks[edge]), 1), last), edge] += flow
             out.standing[lane] = standing
+            kept = out.momentum[lane] * max(1 - standing, 0.0)
+            out.momentum[lane] = kept + (1 - kept) * parameters.pickup[lane]
 
 
 @inner_kernel
@@ -150,6 +154,7 @@ def _start(state: State, out: Rollout, turns: Turns, parameters: Parameters, is_
         out.queue[lane] = 0.0
         out.standing[lane] = stuck
         out.stuck[lane] = stuck
+        out.momentum[lane] = state.momentum[lane]
     for turn, lane in enumerate(turns.lane):
         out.head[turn] = state.head[turn]
         out.busy[0, turn] = state.busy[turn]

@@ -1,4 +1,4 @@
-"""Learns the refined model's p, q, d and saturation flows during the run, from first guesses read off the network."""
+"""Learns the refined model's p, q, d and service rates during the run, from first guesses read off the network."""
 
 from dataclasses import dataclass, fields
 from typing import NamedTuple
@@ -29,6 +29,10 @@ class EstimatorTuning(NamedTuple):
     """A cycle lane is no faster than this, whatever its limit."""
     saturation_veh_per_s: float = 0.47
     """What a queue passes on green: about 1,700 vehicles an hour."""
+    acceleration_m_per_s2: float = 2.3
+    """What a vehicle gains as it pulls away."""
+    brisk_m_per_s2: float = 1.8
+    """A queue that pulls away at least this fast loses only `GateTuning.start_up_s`. A slower one also has a lag."""
     free_veh_per_s: float = 0.8
     """What a lane with no light passes. It is generous, because a moving platoon is denser than a starting queue."""
     wave_m_per_s: float = 7.5
@@ -45,6 +49,8 @@ class EstimatorTuning(NamedTuple):
     """That of a saturation flow weighs as much as this long of a leaving queue."""
     prior_moving_s: float = 20.0
     """That of a free speed weighs as much as this long of one vehicle's free travel."""
+    prior_gaining_s: float = 3.0
+    """That of an acceleration weighs as much as this long of one vehicle's pulling away."""
     relearn_s: float = 10.0
     """The parameters are worked out anew this often. They change too slowly to be worth it at every tick."""
 
@@ -63,6 +69,10 @@ class LaneCounts:
     discharged: Floats
     """(lanes,) Vehicles that left a queue on green, behind its first."""
     discharge_s: Floats
+    """(lanes,) The time that they took, with each second counted by the queue's momentum."""
+    gained: Floats
+    """(lanes,) Speed in m/s that the heads of queues gained as they pulled away."""
+    gaining_s: Floats
     """(lanes,) The time that they took."""
     advanced: Floats
     """(lanes,) Elements that vehicles passed while nothing held them up."""
@@ -79,6 +89,8 @@ class LaneCounts:
             crossed=np.zeros(len(graph.link_to)),
             discharged=np.zeros(graph.lanes),
             discharge_s=np.zeros(graph.lanes),
+            gained=np.zeros(graph.lanes),
+            gaining_s=np.zeros(graph.lanes),
             advanced=np.zeros(graph.lanes),
             moving_s=np.zeros(graph.lanes),
             seconds=np.zeros(1),
@@ -106,6 +118,10 @@ class Parameters(NamedTuple):
     """(turns, most lanes + 1) As `exits`, for the next road."""
     saturation: Floats
     """(lanes,) The most that passes each one's end."""
+    acceleration: Floats
+    """(lanes,) In m/s²."""
+    pickup: Floats
+    """(lanes,) The share of its missing momentum that a queue makes up in a tick. It is 1 for cars."""
     lane_flow: Floats
     """(lanes,) The mean so far."""
     lane_use: Floats
@@ -169,6 +185,8 @@ class LaneEstimator:
 
         is_lit = sum_by(turns.lane, turns.is_lit, graph.lanes) > 0
         self._prior_saturation = np.where(is_lit, tuning.saturation_veh_per_s, tuning.free_veh_per_s)
+        self._kind = np.unique([lane.users for lane in lanes], return_inverse=True)[1] * 2 + is_lit
+        """(lanes,) One number for those that have the same users, and either all a light or none."""
         self._entry_flow = tuning.saturation_veh_per_s * self._tick_s * np.diff(graph.edge_lanes)
 
     @property
@@ -181,6 +199,12 @@ class LaneEstimator:
         prior_s = self._tuning.prior_moving_s
         guess = self._prior_speed * self._pieces / self._graph.lane_length_m
         return np.asarray((counts.advanced + prior_s * guess) / (counts.moving_s + prior_s))
+
+    def _rate(self, amounts: Floats, seconds: Floats, guess: Floats | float, prior_s: float) -> Floats:
+        """(lanes,) Amounts a second. Until a lane has data of its own, it takes after all lanes of its kind."""
+        kind = self._kind
+        pooled = (np.bincount(kind, amounts)[kind] + prior_s * guess) / (np.bincount(kind, seconds)[kind] + prior_s)
+        return np.asarray((amounts + prior_s * pooled) / (seconds + prior_s))
 
     def parameters(self) -> Parameters:
         """The model that the counts and the first guesses give. This also brings `demand` up to date."""
@@ -203,7 +227,11 @@ class LaneEstimator:
         passed = counts.crossed + self._prior_passed
         taken = sum_by(turns.of_link, passed, turn_count)
         left = sum_by(turns.lane, taken, graph.lanes)
-        discharged = counts.discharged + tuning.prior_discharge_s * self._prior_saturation
+        saturation = self._rate(counts.discharged, counts.discharge_s, self._prior_saturation, tuning.prior_discharge_s)
+        speed = pace * graph.lane_length_m / self._pieces
+        guess = tuning.acceleration_m_per_s2
+        acceleration = self._rate(counts.gained, counts.gaining_s, guess, tuning.prior_gaining_s)
+        lag_s = np.maximum(speed / 2 * (1 / acceleration - 1 / tuning.brisk_m_per_s2), 0.0)
 
         traffic = sum_by(lane, counts.moves[:on_lanes, FORWARD], graph.lanes) / self._pieces + self._prior_traffic
         busiest = np.maximum.reduceat(traffic, graph.edge_lanes[:-1])[graph.lane_edge]
@@ -214,12 +242,14 @@ class LaneEstimator:
         self.demand.update(self._began(self.seen), float(self.seen.seconds[0]))
         return Parameters(
             ticks_to_end=ticks,
-            speed=pace * graph.lane_length_m / self._pieces,
+            speed=speed,
             exits=exits,
             turn_share=taken / left[turns.lane],
             turn_ticks=sum_by(turns.of_link, passed * (self._link_ticks + ahead_ticks), turn_count) / taken,
             turn_exits=_means(turns.of_link, passed, exits[on_lanes:], turn_count),
-            saturation=discharged / (counts.discharge_s + tuning.prior_discharge_s) * tick_s,
+            saturation=saturation * tick_s,
+            acceleration=acceleration,
+            pickup=tick_s / (tick_s + lag_s),
             lane_flow=left / (counts.seconds[0] + self._demand_tuning.prior_demand_s) * tick_s,
             lane_use=use,
             capacity=sum_by(graph.lane_edge, use * (self._pieces + tuning.junction_cars), graph.edges),

@@ -7,6 +7,7 @@ import numpy as np
 from noir_sumo.controller.numerics.arrays import Floats, Letters
 from noir_sumo.controller.numerics.compiled import inner_kernel, lean_kernel
 from noir_sumo.controller.refined.graph import Graph
+from noir_sumo.controller.refined.lane_estimator import Parameters
 from noir_sumo.controller.refined.tuning import KeptInSecond
 from noir_sumo.controller.refined.turns import Turns
 
@@ -25,6 +26,8 @@ _BRAKING_MARGIN_S = 0.5
 """A driver who brakes in whole seconds needs this much less road than one who does so evenly."""
 _QUEUE_ELEMENTS = 3
 """A queue has left once none of it is this near the stop line."""
+_PULLING_AWAY_M_PER_S = 4.0
+"""Below this speed a vehicle gains all that it can, even in a tight turn."""
 
 
 class HeadTuning(NamedTuple):
@@ -82,6 +85,10 @@ class Heads(NamedTuple):
     """(lanes,) Vehicles that have stood in the queue and are still to pass the line."""
     is_leaving: Floats
     """(lanes,) Whether the queue has begun to leave."""
+    momentum: Floats
+    """(lanes,) The share of its saturation flow that the queue has reached since its head last stood."""
+    first_speed: Floats
+    """(links,) The speed of a queue's first vehicle while it pulls away through the junction, and else -1."""
     stalled_s: Floats
     """(lanes,) Seconds of green in which its head has not moved."""
     passing: Floats
@@ -97,6 +104,8 @@ class Totals(NamedTuple):
     """`LaneCounts.crossed`. The rest have the same names there."""
     discharged: Floats
     discharge_s: Floats
+    gained: Floats
+    gaining_s: Floats
     advanced: Floats
     moving_s: Floats
 
@@ -109,6 +118,8 @@ def no_heads(graph: Graph, turns: Turns, tuning: BrakingTuning) -> Heads:
         stood_s=np.zeros(len(graph.element_lane)),
         queued=np.zeros(graph.lanes),
         is_leaving=np.zeros(graph.lanes),
+        momentum=np.ones(graph.lanes),
+        first_speed=np.full(len(graph.link_to), -1.0),
         stalled_s=np.zeros(graph.lanes),
         passing=np.zeros(graph.lanes),
         braking=np.array([tuning.braking_m_per_s2]),
@@ -122,7 +133,7 @@ def follow_queues(
     graph: Graph,
     turns: Turns,
     now: LaneReadings,
-    turn_share: Floats,
+    parameters: Parameters,
     tuning: HeadTuning,
     braking_tuning: BrakingTuning,
 ) -> None:
@@ -132,6 +143,8 @@ def follow_queues(
         for link in range(graph.lane_links[lane], graph.lane_links[lane + 1]):
             passed += now.passed[link]
             totals.passed[link] += now.passed[link]
+            if now.passed[link] or heads.first_speed[link] >= 0:
+                _time_start(heads, totals, graph, now, link, tuning)
         front = graph.lane_elements[lane]
         end = graph.lane_elements[lane + 1]
         stands = now.halted[front] > 0 and not passed
@@ -145,14 +158,16 @@ def follow_queues(
             is_green = (letter == _GREEN) | (letter == GIVE_WAY)
             is_lit |= turns.is_lit[turn]
             is_open &= is_green
-            protected += turn_share[turn] * (letter == _GREEN)
-            green += turn_share[turn] * is_green
+            protected += parameters.turn_share[turn] * (letter == _GREEN)
+            green += parameters.turn_share[turn] * is_green
             _doubt(heads, graph, turns, now, turn, letter, stands, tuning)
         if is_lit and is_open:
             heads.passing[lane] = _unable_to_stop(graph, now, lane, heads.braking[0])
         elif heads.passing[lane] > 0:
             _learn_braking(heads, lane, passed, stands or now.lane_vehicles[lane] == 0, braking_tuning)
         heads.stalled_s[lane] = heads.stalled_s[lane] + protected * tuning.tick_s if stands and is_lit else 0.0
+        kept = 0.0 if stands else heads.momentum[lane]
+        heads.momentum[lane] = kept + (1 - kept) * parameters.pickup[lane]
         if now.lane_vehicles[lane] == 0 and not passed and heads.queued[lane] == 0:
             continue
 
@@ -166,7 +181,7 @@ def follow_queues(
             gap = 0 if now.counts[element] else gap + 1
         if heads.is_leaving[lane] and protected > _NEARLY_ALL and close > 0 and not stands:
             totals.discharged[lane] += passed
-            totals.discharge_s[lane] += tuning.tick_s
+            totals.discharge_s[lane] += heads.momentum[lane] * tuning.tick_s
         remaining = heads.queued[lane] - passed if is_lit else 0.0
         heads.queued[lane] = min(max(remaining, now.lane_halted[lane]), now.lane_vehicles[lane])
         is_free = green > _NEARLY_ALL or not is_lit
@@ -181,6 +196,21 @@ def follow_queues(
 def recovery_chance(heads: Heads, lane: int, tuning: HeadTuning) -> float:
     """The chance in a tick that the lane's head, if it is stuck, can move again."""
     return float(min(tuning.tick_s / (tuning.recovery_s + tuning.stall_factor * heads.stalled_s[lane]), 1.0))
+
+
+@inner_kernel
+def _time_start(heads: Heads, totals: Totals, graph: Graph, now: LaneReadings, link: int, tuning: HeadTuning) -> None:
+    """Count the speed that the first vehicle of a queue gains in the junction, for as long as nothing holds it up."""
+    lane = graph.link_from[link]
+    element = graph.lane_elements[-1] + link
+    speed = now.speeds[element]
+    before = heads.first_speed[link]
+    is_first = heads.queued[lane] > 0 and not heads.is_leaving[lane] if now.passed[link] else True
+    is_free = now.counts[element] == 1 and now.lights[link] == _GREEN and (speed > before or speed == before == 0)
+    if is_first and is_free and before > 0:
+        totals.gained[lane] += speed - before
+        totals.gaining_s[lane] += tuning.tick_s
+    heads.first_speed[link] = speed if is_first and is_free and speed < _PULLING_AWAY_M_PER_S else -1.0
 
 
 @inner_kernel

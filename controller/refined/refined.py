@@ -101,6 +101,8 @@ class RefinedModel:
             passed=seen.crossed,
             discharged=seen.discharged,
             discharge_s=seen.discharge_s,
+            gained=seen.gained,
+            gaining_s=seen.gaining_s,
             advanced=seen.advanced,
             moving_s=seen.moving_s,
         )
@@ -142,7 +144,7 @@ class RefinedModel:
             self.graph,
             self.turns,
             self.readings,
-            self.parameters.turn_share,
+            self.parameters,
             self._head_tuning,
             self._braking_tuning,
         )

@@ -24,6 +24,8 @@ class State(NamedTuple):
     """(lanes,) The chance that one stands there that no green would move."""
     recovery: Singles
     """(lanes,) The chance in a tick that such a one can move again."""
+    momentum: Singles
+    """(lanes,) The share of its saturation flow that each queue has reached."""
     busy: Singles
     """(turns,) Vehicles that have just taken each turn, and hold up those that give way to it."""
     backlog: Singles
@@ -38,6 +40,7 @@ def empty_state(graph: Graph, turns: Turns, ticks: int) -> State:
         head=np.zeros(len(turns.lane), np.float32),
         stuck=np.zeros(graph.lanes, np.float32),
         recovery=np.zeros(graph.lanes, np.float32),
+        momentum=np.ones(graph.lanes, np.float32),
         busy=np.zeros(len(turns.lane), np.float32),
         backlog=np.zeros(graph.edges, np.float32),
     )

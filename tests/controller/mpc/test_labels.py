@@ -69,6 +69,7 @@ def random_state(random, model, lanes):
         chances = random.dirichlet(np.ones(len(own) + 1))
         state.head[own] = chances[1:]
         state.stuck[lane] = chances[0]
+        state.momentum[lane] = random.uniform(0.2, 1)
         state.recovery[lane] = random.uniform(0.02, 0.3)
     return state
 
@@ -82,6 +83,7 @@ def test_the_search_steps_a_junction_as_the_model_does(tmp_path, name):
     graph = model.graph
     turns = model.turns
     parameters = model.parameters._replace(saturation=random.uniform(0.3, 0.6, graph.lanes))
+    parameters = parameters._replace(pickup=random.uniform(0.1, 1, graph.lanes))
     junctions = build_junctions(network, turns, GateTuning(), order="free")
     lanes = junctions.lanes
     state = random_state(random, model, lanes)
@@ -103,5 +105,6 @@ def test_the_search_steps_a_junction_as_the_model_does(tmp_path, name):
             shown = gates[:ticks, :, slot].copy()
             predict(fresh, out, graph, turns, parameters, shown, np.zeros((ticks, 0)), False, FLOW)
             waited += out.queue[lanes].sum() + out.standing[lanes].sum()
-            expected = np.hstack([waited, out.queue[lanes], out.standing[lanes], out.head, out.busy[ticks % 2]])
+            by_lane = [out.queue[lanes], out.standing[lanes], out.momentum[lanes]]
+            expected = np.hstack([waited, *by_lane, out.head, out.busy[ticks % 2]])
             np.testing.assert_allclose(history[ticks - 1, : at.size, slot], expected, rtol=1e-5, atol=1e-5)

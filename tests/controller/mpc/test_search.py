@@ -43,7 +43,7 @@ class Case:
         self.model = RefinedModel(network, Settings())
         self.signal = network.signals[0]
         self.order = order
-        self.tuning = SearchTuning(width=width)
+        self.tuning = SearchTuning(width=width, lost_time_price=0.0)
         self.junctions = build_junctions(network, self.model.turns, GATES, order=order)
         self.local = empty_local(self.junctions, TICKS)
         self.labels = empty_labels(self.junctions, TICKS, self.tuning)
@@ -112,3 +112,19 @@ def test_the_search_equals_brute_force(network, order):
         regrets.append(best[Case(network, order, seed, width=1).search()[0]] / min(best.values()) - 1)
     assert first_moves == {True, False}
     assert max(regrets) < 1e-3  # one label for each time and phase, the default, makes the same first move
+
+
+@pytest.mark.parametrize(("vehicles", "is_charged"), [(3, False), (40, True)])
+def test_a_change_costs_more_only_where_a_queue_outlasts_the_horizon(network, vehicles, is_charged):
+    """All the traffic waits at a red light, so the best plan changes once, and loses 3 s of yellow by it."""
+    case = Case(network, "free", seed=0, width=1)
+    lane = next(index for index, lane in enumerate(network.lanes) if lane.id == "EC_0")
+    case.phase = 0
+    case.state.due[:] = 0
+    case.state.due[0, lane] = vehicles
+    _, plain = case.search()
+    case.tuning = SearchTuning()
+    phase, priced = case.search()
+    overload_s = vehicles / case.model.parameters.saturation[lane] - TICKS / 2
+    assert phase == 2
+    assert priced - plain == pytest.approx(is_charged * 3 * overload_s * case.tuning.lost_time_price, abs=0.01)
