@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice, takewhile
+from math import inf
 from typing import NamedTuple
 
 from noir_sumo.bridge.locks.lock import Party
@@ -21,6 +22,8 @@ _NEAR_M = 15.0
 """A vehicle that is further than this from a junction or a neighbour does not wait for it."""
 _AT_THE_LINE_M = 3.0
 """One that stands further than this from a red light is held by something else too."""
+_CONFLICT_M = 4.0
+"""How far short of a crossing lane's middle line a vehicle stops, beyond its usual gap."""
 _FAR_M = 100.0
 _CRAWL_M_PER_S = 2.0
 """A vehicle that crosses a junction faster than this is soon gone."""
@@ -78,7 +81,9 @@ class Obstacles:
             names.update(self._with_right_of_way(outlook))
         if not outlook.is_at_red or outlook.way[1].start_m > _AT_THE_LINE_M:
             names.update(self._beside(vehicle, outlook.way[0]))
-        names.update(self._across(outlook))
+        if at_hand := self._across_at_hand(outlook):
+            return {Party(name) for name in names | at_hand}
+        names.update(self._across(outlook, self._crossing(outlook)))
         parties = {Party(name) for name in names - {vehicle}} | set(self._on_foot(outlook))
         return parties if parties or outlook.is_at_red else set(self._further_on(vehicle))
 
@@ -97,7 +102,8 @@ class Obstacles:
                 needed_m -= self._streets.length_m(stretch.lane)
                 if needed_m <= 0:
                     break
-        return _Outlook(vehicle, way, any(stretch.state in RED for stretch in way))
+        reach_m = _NEAR_M if is_inside(way[0].lane) else inf
+        return _Outlook(vehicle, way, any(stretch.state in RED and stretch.start_m < reach_m for stretch in way))
 
     def _way(self, vehicle: str) -> Iterator[Stretch]:
         return self._streets.way(vehicle, self._vehicle.getLaneID(vehicle), self._vehicle.getLanePosition(vehicle))
@@ -146,13 +152,26 @@ class Obstacles:
         for signal, position, *_ in self._vehicle.getNextTLS(vehicle)[:1]:
             yield from self._api.trafficlight.getBlockingVehicles(signal, position)
 
-    def _across(self, outlook: _Outlook) -> Iterator[str]:
-        """Those inside the junction whose ways cross, join or leave this one's."""
+    def _across_at_hand(self, outlook: _Outlook) -> set[str]:
+        """For a vehicle in the middle of a junction, those whose ways cross its own just where it stands.
+
+        It would drive up to any other crossing point, so the rest of a large junction cannot be what holds it.
+        """
+        vehicle = outlook.vehicle
+        if not is_inside(outlook.way[0].lane) or self._given_way(outlook):
+            return set()
+        front = self._vehicle.getPosition(vehicle)
+        reach_m = self._vehicle.getMinGap(vehicle) + _CONFLICT_M
+        lanes = {lane for lane in self._crossing(outlook) if self._streets.distance_m(front, lane) < reach_m}
+        return set(self._across(outlook, lanes)) - {vehicle}
+
+    def _across(self, outlook: _Outlook, lanes: set[str]) -> Iterator[str]:
+        """Those on these lanes inside the junction, and one that joins or leaves this vehicle's way close ahead."""
         leader, gap_m = self._vehicle.getLeader(outlook.vehicle, _NEAR_M) or ("", 0.0)
         if leader and gap_m <= _CLOSE_M:
             yield leader
         gives_way = bool(self._given_way(outlook))
-        for lane in self._crossing(outlook):
+        for lane in lanes:
             rears = [
                 body for later in self._streets.next_inside(lane) for body in self._bodies(later) if body.rear_m < 0
             ]

@@ -55,12 +55,19 @@ class Streets:
         """The lane that shares a lane's tarmac in the other direction, or an empty name."""
         self.crossing = cache(sumo.api.lane.getInternalFoes)
         """The lanes and pedestrian crossings that cross or join a lane inside a junction."""
+        self._shape = cache(sumo.api.lane.getShape)
         self.next_inside = cache(self._next_inside)
 
     def exits(self, lane: str) -> list[Exit]:
         """The lane's connections, with the lights that they show now."""
         links = self._api.lane.getLinks(lane)
         return [Exit(target, via or target, state) for target, _, _, _, via, state, *_ in links]
+
+    def distance_m(self, point: tuple[float, float], lane: str) -> float:
+        """From a point on the map to the middle line of a lane."""
+        from sumolib.geomhelper import distancePointToPolygon  # SUMO has loaded it by now, but `--help` must not
+
+        return float(distancePointToPolygon(point, self._shape(lane)))
 
     def way(self, vehicle: str, lane: str, position_m: float) -> Iterator[Stretch]:
         """The lanes along the vehicle's route, from its own, as far as it gets without changing lanes."""
