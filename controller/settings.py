@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from noir_sumo.controller.options import Declared, declarations, option
 from noir_sumo.networks.errors import refuse, suggestion
 
-REFINEMENTS = ("platoons", "spillback", "blocking", "stalls", "learning", "switching", "speeds")
+REFINEMENTS = ("platoons", "spillback", "blocking", "stalls", "learning", "switching", "speeds", "gating")
 """The parts of `mpc` that `without` can switch off, to measure what each is worth."""
 OPTION_PREFIX = "controller."
 """Begins the key of a controller's own option."""

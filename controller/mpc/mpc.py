@@ -10,6 +10,7 @@ from noir_sumo.controller.callers import Callers
 from noir_sumo.controller.mpc.blocking import BlockingTuning, no_blocking, weigh_queues
 from noir_sumo.controller.mpc.junctions import build_junctions
 from noir_sumo.controller.mpc.labels import SearchTuning, empty_labels
+from noir_sumo.controller.mpc.network_level import NetworkLevel
 from noir_sumo.controller.mpc.plans import PlanTuning, drop_idle, find_due, first_plans, move_on
 from noir_sumo.controller.mpc.posing import empty_local
 from noir_sumo.controller.mpc.search import plan_signals
@@ -29,7 +30,7 @@ _LONGEST_HORIZON_S = 180.0
 
 
 class Mpc:
-    """Chooses phases by a search over each junction's plans, and releases by a quadratic program.
+    """Chooses phases by a search over each junction's plans, and what enters the network by a quadratic program.
 
     Args:
         network: The roads, signals and meters.
@@ -47,7 +48,7 @@ class Mpc:
         without: tuple[str, ...] = same_as("without")
         """The parts that are switched off."""
         solver: str = same_as("solver")
-        """What solves the meters' inflow QP."""
+        """What solves the ramp meters' inflow QP."""
 
     def __init__(
         self,
@@ -84,11 +85,9 @@ class Mpc:
         self._drop_idle = fixed_types(drop_idle)
         self._plan_signals = fixed_types(plan_signals)
 
-        self._metering = None
-        if network.meters and settings.meters != "off":
-            from noir_sumo.controller.mpc.metering import Metering  # loads SciPy
-
-            self._metering = Metering(network, settings, model, options.solver, self.events["solver_failed"])
+        self._inflow = NetworkLevel(
+            network, settings, model, options.solver, "gating" not in options.without, self.events["solver_failed"]
+        )
 
     def _take_up(self, programs: Ints) -> None:
         """Begin to plan with the phases and timings of these time-of-day programs."""
@@ -127,13 +126,14 @@ class Mpc:
         model.update(observation)
         if self._is_timed and (observation.programs != self._programs).any():
             self._take_up(observation.programs)
-        releases = self._metering.decide(observation) if self._metering else None
+        releases = self._inflow.decide(observation)
         if releases is not None:
             self._releases[:] = releases * self._settings.tick_s / self._settings.step_s
         self._weigh_queues(
             self._blocking, model.graph, model.turns, model.parameters, model.readings, self._blocking_tuning
         )
-        return Action(phases=self._phases(observation), releases=releases)
+        self._inflow.weigh_rings(self._blocking)
+        return Action(phases=self._phases(observation), releases=releases, held=self._inflow.held_links())
 
     def _phases(self, observation: Observation) -> Ints:
         """Plan anew for the signals that are due, and give the first phase of every signal's plan."""
@@ -157,6 +157,7 @@ class Mpc:
         self._move_on(plans, junctions, self._gates, self._tick - self._planned_tick)
         if not self._sees_platoons:
             self._gates[:, junctions.signal >= 0] = 0.0
+        self._inflow.shut_held(self._gates)
         self._planned_tick = self._tick
         if self._tick >= self._renews_at:
             self._renews_at = self._tick + self._renew_ticks - self._tick % 2  # every signal is due at an even tick
@@ -165,6 +166,7 @@ class Mpc:
             state = model.demand(self._gates, self._releases, self._near_ticks)
             kept = self._drop_idle(signals, plans, junctions, state, model.parameters.turn_share, self._plan_tuning)
             signals = signals[:kept]
+        self._inflow.restrict(state)
         self._plan_signals(
             signals,
             plans,

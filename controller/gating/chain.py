@@ -1,0 +1,85 @@
+"""The paper's Markov chain of roads, as tables through which a flow can be followed downstream or upstream."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from noir_sumo.controller.numerics.arrays import Floats, Ints, offsets
+from noir_sumo.controller.numerics.compiled import lean_kernel
+
+_TOLERANCE = 1e-4
+"""A flow has settled once no road's changes by more than this share of the largest."""
+_MOST_SWEEPS = 200
+
+
+class Neighbours(NamedTuple):
+    """For each edge, the turns that join it to others in one direction."""
+
+    start: Ints
+    """(edges + 1,) Where each edge's entries begin."""
+    turn: Ints
+    other: Ints
+    """The edge at the other end of each entry's turn."""
+
+
+class Chain(NamedTuple):
+    """Which edge feeds which. The shares q belong to the turns, and are kept apart since they change."""
+
+    source: Ints
+    """(turns,) The edge that each leaves."""
+    target: Ints
+    """(turns,) The edge that it enters."""
+    upstream: Neighbours
+    downstream: Neighbours
+
+
+def chain_of(source: Ints, target: Ints, edges: int) -> Chain:
+    """The chain of so many edges, whose turns lead from each `source` to its `target`."""
+
+    def neighbours(own: Ints, other: Ints) -> Neighbours:
+        order = np.argsort(own, kind="stable")
+        return Neighbours(offsets(np.bincount(own, minlength=edges)), order, other[order])
+
+    return Chain(source, target, neighbours(target, source), neighbours(source, target))
+
+
+def streets_of(chain: Chain) -> Ints:
+    """(edges,) A number that edges share if they follow each other with no way on or off, as where a lane is added."""
+    edges = len(chain.upstream.start) - 1
+    pairs = set(zip(chain.source.tolist(), chain.target.tolist(), strict=True))
+    ways_out = Counter(source for source, _ in pairs)
+    ways_in = Counter(target for _, target in pairs)
+    before = {target: source for source, target in pairs if ways_out[source] == ways_in[target] == 1}
+    after = {source: target for target, source in before.items()}
+    street = np.arange(edges)
+    for first in after.keys() - before.keys():
+        edge = first
+        while edge in after:
+            edge = after[edge]
+            street[edge] = first
+    return street
+
+
+@lean_kernel
+def settle(flow: Floats, neighbours: Neighbours, shares: Floats, passing: Floats, own: Floats) -> None:
+    """Solve flow = passing · (own + Σ share · a neighbour's flow), from the `flow` that is given as a first guess.
+
+    With the neighbours upstream, this carries vehicles to the roads that they will use. With those downstream, it
+    carries a cost back to the roads that will cause it. Each sweep takes time in proportion to the network.
+    """
+    edges = len(flow)
+    for sweep in range(_MOST_SWEEPS):
+        largest = 0.0
+        change = 0.0
+        for step in range(edges):
+            edge = edges - 1 - step if sweep % 2 else step
+            total = own[edge]
+            for entry in range(neighbours.start[edge], neighbours.start[edge + 1]):
+                total += shares[neighbours.turn[entry]] * flow[neighbours.other[entry]]
+            total *= passing[edge]
+            change = max(change, abs(total - flow[edge]))
+            largest = max(largest, abs(total))
+            flow[edge] = total
+        if change <= _TOLERANCE * largest:
+            return

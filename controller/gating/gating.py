@@ -1,0 +1,147 @@
+"""Decides where and when traffic is held back. docs/method.md gives the equations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from noir_sumo.controller.gating.budgets import Budgets
+from noir_sumo.controller.gating.chain import chain_of, streets_of
+from noir_sumo.controller.gating.entries import EntryFinder
+from noir_sumo.controller.gating.rationing import Rationing, ration
+from noir_sumo.controller.gating.recent import RecentTraffic
+from noir_sumo.controller.gating.ring_fullness import ring_fullness
+from noir_sumo.controller.monitor import density_limits
+from noir_sumo.controller.numerics.arrays import Bools, Floats, sum_by
+from noir_sumo.controller.numerics.compiled import fixed_types
+from noir_sumo.controller.protocol import Observation
+from noir_sumo.controller.refined.refined import RefinedModel
+from noir_sumo.controller.settings import Settings
+from noir_sumo.networks.network import Network
+
+
+class GatingTuning(NamedTuple):
+    """The horizon of the inflow QP, what it protects, and what a gate can do."""
+
+    decide_s: float = 5.0
+    """The time between decisions."""
+    gate_step_s: float = 60.0
+    gate_steps: int = 2
+    """The QP looks so many steps of that length ahead."""
+    limit_share: float = 0.4
+    """A road that is fuller than this on average reaches back to the junction behind it at the end of a red."""
+    spare_vehicles: float = 1.0
+    """Each road may hold this many more, or a short one would be over its limit with a single car."""
+    full_price: float = 2.0
+    """The price of sending a vehicle for a whole step onto a road that holds twice its limit. A gate shuts at 1."""
+    ring_price: float = 250.0
+    """What is added to that on a ring that is full. It grows with the square of the ring's fullness."""
+    ring_worth: float = 12.5
+    """In the same way, a junction counts the delay of a vehicle on a full ring this many times more."""
+    most_ring_worth: float = 8.0
+    outside_share: float = 0.7
+    """A road lies outside the gates if more than this share of its traffic has not yet passed a light."""
+    gate_veh_per_s: float = 0.3
+    """The most that one lane of a gate passes, with its share of green."""
+    emptying_s: float = 30.0
+    """An open gate would pass its queue within this time, if that is not too much for it."""
+    long_queue_vehicles: float = 20.0
+    """A gate's worth grows with the root of its queue for each lane in this unit, so that none is left to the last."""
+    open_share: float = 0.9
+    """A gate that is to pass this share of what it could stands open."""
+
+
+class Gating:
+    """Every few seconds it sets a rate for each gate, and at every tick it tells which are held."""
+
+    def __init__(self, network: Network, settings: Settings, model: RefinedModel, own_meters: Bools) -> None:
+        """`own_meters` (meters,) tells which meters are its to set."""
+        graph = model.graph
+        self._model = model
+        self._tuning = model.tuning.of(GatingTuning)
+        self._roads = len(network.roads)
+        self._step_s = settings.step_s
+        self._chain = chain_of(graph.lane_edge[model.turns.lane], model.turns.edge, graph.edges)
+        self._street = streets_of(self._chain)
+        self._recent = RecentTraffic(network, model, self._chain)
+        has_light = sum_by(self._chain.source, model.turns.is_lit, graph.edges) > 0
+        has_light[self._roads :] &= own_meters
+        is_signalled = graph.link_signal[model.turns.link] >= 0
+        self._entries = EntryFinder(
+            self._chain, model.turns.is_lit, is_signalled, has_light, self._tuning.outside_share
+        )
+        self._lanes = np.diff(graph.edge_lanes)
+        self._rho_max = np.append(density_limits(network, settings), np.full(len(network.meters), np.inf))
+        self._is_at_junction = np.array([meter.signal >= 0 for meter in network.meters], np.bool_)
+        self._ration = fixed_types(ration)
+        self._ring_fullness = fixed_types(ring_fullness)
+        self._decide_ticks = max(1, round(self._tuning.decide_s / settings.tick_s))
+        self._tick = 0
+        self._releases = np.full(graph.edges, np.inf)
+        self._rates = np.full(graph.edges, np.inf)
+        self.ring_worth: Floats | None = None
+        """(edges,) How many times more a vehicle's delay counts on each. None while no road is near its limit."""
+        self.budgets = Budgets(model)
+
+    def update(self, observation: Observation) -> None:
+        """Take in one tick."""
+        self._recent.add(observation)
+        if self.budgets.is_active:
+            self.budgets.spend(observation.passed)
+        self._tick += 1
+        if self._tick % self._decide_ticks == 0:
+            self._recent.renew()
+            self._decide(observation)
+
+    def meter_releases(self) -> Floats:
+        """(meters,) Vehicles in a step of Δt. One that is a junction's approach is shut while its gate is held."""
+        at_junction = np.where(self.budgets.is_held[self._roads :], 0.0, np.inf)
+        return np.where(self._is_at_junction, at_junction, self._rates[self._roads :] * self._step_s)
+
+    def _decide(self, observation: Observation) -> None:
+        tuning = self._tuning
+        graph = self._model.graph
+        vehicles = sum_by(graph.lane_edge, observation.lane_vehicles, graph.edges)
+        limit = np.minimum(tuning.limit_share * self._model.parameters.capacity + tuning.spare_vehicles, self._rho_max)
+        if not self.budgets.is_active and (np.maximum(vehicles, self._recent.vehicles) < limit).all():
+            self.ring_worth = None
+            return
+        shares = self._recent.shares()
+        danger = self._rings(shares, vehicles) ** 2
+        self.ring_worth = np.minimum(tuning.ring_worth * danger, tuning.most_ring_worth)
+        problem = self._problem(observation, shares, vehicles, limit, danger)
+        self._ration(self._releases, self._chain, problem)
+        self._rates = np.where(self._releases < tuning.open_share * problem.most, self._releases, np.inf)
+        self._releases[problem.most == 0] = np.inf  # so that an edge which becomes a gate starts open
+        self.budgets.set_rates(self._rates)
+
+    def _rings(self, shares: Floats, vehicles: Floats) -> Floats:
+        """(edges,) How full each one's ring is, half by the present count and half by the recent mean."""
+        on_street, room = (
+            sum_by(self._street, values, len(values))[self._street]
+            for values in ((vehicles + self._recent.vehicles) / 2, self._model.parameters.capacity)
+        )
+        return self._ring_fullness(self._chain, shares, on_street, room)
+
+    def _problem(
+        self, observation: Observation, shares: Floats, vehicles: Floats, limit: Floats, danger: Floats
+    ) -> Rationing:
+        tuning = self._tuning
+        demand = self._model.parameters.demand / self._model.tuning.tick_s
+        before_meters = np.maximum(observation.meter_queues - vehicles[self._roads :], 0.0)
+        entries = self._entries.find(shares, demand, vehicles, np.concatenate([observation.backlog, before_meters]))
+        could_pass = np.minimum(tuning.gate_veh_per_s * self._lanes, entries.flow + entries.waiting / tuning.emptying_s)
+        most = could_pass * entries.is_gate
+        worth = np.sqrt(1 + entries.waiting / self._lanes / tuning.long_queue_vehicles)
+        price = tuning.full_price * entries.is_behind_signal + tuning.ring_price * danger
+        return Rationing(
+            shares=shares,
+            stay_s=self._recent.stay_s(),
+            vehicles=vehicles,
+            demand=demand,
+            limit=limit,
+            weight=~entries.is_outside * price / (limit * tuning.gate_step_s * tuning.gate_steps),
+            most=most,
+            worth=worth / np.average(worth, weights=most + 1e-12),
+            step_s=tuning.gate_step_s,
+            steps=tuning.gate_steps,
+        )
