@@ -1,6 +1,7 @@
 import nets
 import numpy as np
 import pytest
+from audit import timelines
 from drivers import Stubborn
 
 from noir_sumo.controller import Settings
@@ -68,7 +69,7 @@ def test_more_inflow_than_the_meters_can_pass_breaks_phi2(tmp_path):
     assert violated(summary) == ["phi2"]
 
 
-def test_a_plan_that_reverses_the_cycle_breaks_phi3_and_phi5(tmp_path):
+def test_after_a_switch_of_programs_phi3_is_judged_by_the_new_cycle(tmp_path):
     net = nets.crossroads(tmp_path)
     arms = ["".join(letter if at // 3 == arm else "r" for at in range(12)) for arm in range(4) for letter in "Gy"]
     steps = [(state, 10 if "G" in state else 3) for state in arms]
@@ -77,8 +78,9 @@ def test_a_plan_that_reverses_the_cycle_breaks_phi3_and_phi5(tmp_path):
     additional += '<WAUT id="w" refTime="0" startProg="day"><wautSwitch time="104" to="night"/></WAUT>'
     config = nets.scenario(net, nets.flows("NC CS"), additional + '<wautJunction wautID="w" junctionID="C"/>')
     summary = run(config, controller="fixed", out=tmp_path / "run")
-    assert violated(summary) == ["phi3", "phi5"]
-    assert summary.specifications["phi3"] == Verdict(True, False, 117, -2, "C")
+    shown = [state for state, _ in timelines(tmp_path / "run")["C"] if "G" in state]
+    assert shown[:4] == arms[::2] and shown[8:12] == [state for state, _ in backwards[::2]]
+    assert violated(summary) == [] and summary.specifications["phi3"].held is True
 
 
 def test_a_phase_held_too_long_breaks_phi4_and_phi5(tmp_path):
