@@ -25,6 +25,8 @@ class NetworkLevel:
     ) -> None:
         """`gates` is whether there is gating. `failures` gains the times at which the solver gives no answer."""
         self._model = model
+        self._is_cyclic = settings.order == "cyclic"
+        self._holds = False
         meters_work = settings.meters != "off"
         is_metered = meters_work & (_is_ramp(network) | (settings.u0 is not None or not gates))
         self._is_gated = meters_work & ~is_metered
@@ -49,8 +51,12 @@ class NetworkLevel:
         return self._releases
 
     def held_links(self) -> Bools | None:
-        """(links,) Those that are to stay red, or None while no gate has a rate."""
-        return self._gating.budgets.held_links() if self._gating and self._gating.budgets.is_active else None
+        """(links,) Those that are to stay red, or None if all stay as they were. In cyclic order, none can be held."""
+        if self._gating is None or self._is_cyclic:
+            return None
+        held_before = self._holds
+        self._holds = self._gating.budgets.is_active
+        return self._gating.budgets.held_links() if self._holds or held_before else None
 
     def weigh_rings(self, blocking: Blocking) -> None:
         """Make it worth a junction's while to take a vehicle off a ring that is filling, and costly to add one."""

@@ -5,7 +5,7 @@ from audit import timelines
 from nets import flows, one_way_crossing, scenario, table
 
 from noir_sumo.controller import Action
-from noir_sumo.tools import Session
+from noir_sumo.tools import Session, read_summary
 
 
 def holds(folder, demand, *, holds_until_s=0, releases=None, **settings):
@@ -32,6 +32,11 @@ def test_a_hold_lasts_for_as_long_as_sumo_shows_it(tmp_path, max_wait_s):
 
 def test_a_hold_that_has_ended_gets_no_more_rows(tmp_path):
     assert [(row["time_s"], row["held_s"]) for row in holds(tmp_path, "WC CE", holds_until_s=45)][1:] == [("60", "15")]
+
+
+def test_in_cyclic_order_nothing_is_held_and_the_run_says_so(tmp_path):
+    assert holds(tmp_path, "WC CE", holds_until_s=100, order="cyclic") == []
+    assert any("No link is held back" in sentence for sentence in read_summary(tmp_path / "run").warnings)
 
 
 def test_neither_an_ordinary_red_nor_an_empty_road_counts(tmp_path):

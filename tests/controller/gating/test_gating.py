@@ -2,9 +2,11 @@
 
 import pytest
 from audit import run_faults, timelines, trips
-from nets import table
+from locking import block
+from nets import flows, scenario, table
 
-from noir_sumo.tools import run
+from noir_sumo.controller.mpc.mpc import Mpc
+from noir_sumo.tools import Session, run
 from noir_sumo.tools.family.members import write_member
 from noir_sumo.tools.family.recipes import recipes
 
@@ -41,6 +43,20 @@ def test_traffic_is_held_only_where_it_enters(surge, gated):
     held = {row["road"] for row in table(gated[1] / "holds.csv")}
     first_roads = {trip["departLane"].rpartition("_")[0] for trip in trips(gated[1]).values()}
     assert len(held) >= 4 and held <= first_roads
+
+
+def test_no_hold_is_left_standing_once_no_gate_has_a_rate(tmp_path):
+    """A request stands until it is replaced, so the last one has to free every link."""
+    inlets = flows("aA AB", "cC CD", period_s=2, end_s=100)
+    config = scenario(block(tmp_path, junction="traffic_light").with_name("city.net.xml"), inlets, name="rush", end=600)
+    asked = []
+    with Session(config, out=tmp_path / "run", settings={"rho_max": 1}) as session:
+        controller = Mpc(session.network, session.settings)
+        while not session.done:
+            action = controller.decide(session.observation)
+            asked += [] if action.held is None else [action.held.any()]
+            session.step(action)
+    assert any(asked) and not asked[-1] and action.held is None
 
 
 def test_in_light_traffic_gating_changes_no_signal(tmp_path):
