@@ -64,7 +64,11 @@ class Observation:
     elements: Elements
     """Finer counts, for the refined model."""
     programs: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
-    """(signals,) Which of its time-of-day programs each runs, as `Signal.under` takes it."""
+    """(signals,) Which of its time-of-day programs each runs, as `Signal.under` takes it. The first, if not given."""
+
+    def __post_init__(self) -> None:
+        if len(self.programs) == 0:
+            object.__setattr__(self, "programs", np.zeros(len(self.phases), np.int64))
 
     @property
     def passed(self) -> Floats:
