@@ -10,7 +10,7 @@ from noir_sumo.bridge.locks.lookout import Lookout
 from noir_sumo.bridge.plants.plants import model_plant, sumo_plant
 from noir_sumo.bridge.results.recorder import HoldRecorder, PhaseRecorder, Recorder
 from noir_sumo.bridge.results.sumo_outputs import SUMO_FOLDER
-from noir_sumo.bridge.states.notes import NoteTaker, saves_states
+from noir_sumo.bridge.states.notes import NoteTaker
 from noir_sumo.bridge.states.staged_state import stage_state
 from noir_sumo.bridge.sumo.departures import PATIENCE_OPTION, Departures, is_patience_lifted
 from noir_sumo.bridge.sumo.process import start_sumo
@@ -36,7 +36,7 @@ def start(prepared: Prepared, folder: Path, stack: ExitStack, *, has_sensors: bo
         plant = sumo_plant(prepared, sumo, departures, lookout, has_sensors=has_sensors)
         live = Live(prepared, folder, plant, sumo, stack, departures, locks=lookout.locks)
         _tell_of_locks(live, lookout)
-        if has_sensors and saves_states(prepared.config):
+        if has_sensors and prepared.config.saves_states:
             live.watchers.of_lights.append(NoteTaker(sumo, prepared.settings.tick_s).note)
     live.watchers.of_truth.append(Recorder(stack, folder, prepared.network, prepared.settings.step_s).record)
     live.watchers.of_truth.append(HoldRecorder(stack, folder, prepared.network, prepared.settings.step_s).record)

@@ -1,6 +1,6 @@
 """Everything that `--set` can change. docs/settings.md explains each."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -126,6 +126,12 @@ def as_plain(settings: Settings) -> dict[str, Any]:
     return {key: list(value) if isinstance(value, tuple) else value for key, value in values.items()}
 
 
+def option_hint(key: str, known: Collection[str]) -> str:
+    """The nearest of the known keys, or else all. They are compared without the prefix, which makes them look alike."""
+    close = suggestion(key.removeprefix(OPTION_PREFIX), [name.removeprefix(OPTION_PREFIX) for name in known])
+    return close.replace("'", f"'{OPTION_PREFIX}", 1) or _listed(known)
+
+
 def _merged(layers: tuple[Mapping[str, object], ...], options: Mapping[str, Declared]) -> dict[str, object]:
     """An option that stands for a setting goes by the setting's key, so that either overrides the other."""
     aliases = {key: declared.setting for key, declared in options.items() if declared.setting}
@@ -138,9 +144,8 @@ def _unknown(key: str, known: Mapping[str, Declared], options: Mapping[str, Decl
         return f"Unknown setting '{key}'.{hint or suggestion(key, [*known, *options]) or _listed(known)}"
     if not options:
         return f"Unknown setting '{key}': {own.controller} has no options."
-    close = suggestion(key.removeprefix(OPTION_PREFIX), own.declared).replace("'", f"'{OPTION_PREFIX}", 1)
-    return f"Unknown setting '{key}' for {own.controller}.{close or _listed(options)}"
+    return f"Unknown setting '{key}' for {own.controller}.{option_hint(key, options)}"
 
 
-def _listed(known: Mapping[str, Declared]) -> str:
+def _listed(known: Collection[str]) -> str:
     return f" Known: {', '.join(known)}."

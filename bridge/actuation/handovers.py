@@ -5,8 +5,9 @@ from dataclasses import replace
 from itertools import count
 
 from noir_sumo.bridge.actuation.phase_order import Goal, Move, PhaseOrder, Situation
-from noir_sumo.networks.network import Signal, Switch, Timing
+from noir_sumo.networks.network import Signal, Switch
 from noir_sumo.networks.signals.phases import GREEN, with_red
+from noir_sumo.networks.signals.timings import most_careful
 from noir_sumo.networks.signals.transitions import whole_ticks
 
 _DARK = "oO"
@@ -42,7 +43,7 @@ def take_over(order: PhaseOrder, shown: str, now: int) -> list[Move]:
 
 def change_program(old: PhaseOrder, new: PhaseOrder, situation: Situation, now: int) -> Move:
     """The move into the new program's most similar phase, with the longer of the two programs' times."""
-    timings = tuple(map(_more_careful, old.signal.timings, new.signal.timings))
+    timings = tuple(map(most_careful, old.signal.timings, new.signal.timings))
     both = PhaseOrder(replace(new.signal, timings=timings), new.tick_s, new.cyclic)
     barred_until = _barred_as_if_just_ended(new, situation.goal.state, now)
     for position, tick in situation.barred_until.items():
@@ -69,15 +70,3 @@ def _barred_as_if_just_ended(order: PhaseOrder, state: str, now: int) -> dict[in
             for other, seconds in timing.intergreens_s:
                 barred_until[other] = max(barred_until.get(other, 0), now + whole_ticks(seconds, order.tick_s))
     return barred_until
-
-
-def _more_careful(first: Timing, second: Timing) -> Timing:
-    return Timing(
-        green_s=max(first.green_s, second.green_s),
-        yellow_s=max(first.yellow_s, second.yellow_s),
-        clearance_s=max(first.clearance_s, second.clearance_s),
-        red_amber_s=max(first.red_amber_s, second.red_amber_s),
-        intergreens_s=first.intergreens_s + second.intergreens_s,
-        protected_s=max(first.protected_s, second.protected_s),
-        yielding_s=max(first.yielding_s, second.yielding_s),
-    )

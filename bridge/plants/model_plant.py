@@ -107,7 +107,6 @@ class ModelPlant:
             phase_age_s=self._age_s.copy(),
             can_change=np.ones(len(self._phases), np.bool_),
             meter_queues=self._queues.copy(),
-            programs=np.zeros(len(self._phases), np.int64),
         )
 
     def apply(self, action: Action | None) -> None:

@@ -8,7 +8,6 @@ from lxml import etree
 
 from noir_sumo.bridge.sumo.process import Sumo
 from noir_sumo.networks.reading.times import milliseconds, parse_time
-from noir_sumo.networks.sumo.sumocfg import SumoConfig
 
 DRIVEN_PROGRAM = "online"
 """SUMO's name for a program that was set through TraCI."""
@@ -16,11 +15,6 @@ _TYPE = "noir-sumo.lights"
 _LIGHTS = "lights."
 _GOOD_UNTIL = "until_ms"
 """A script that loads the state and saves a later one passes the type on, with lights that are no longer true."""
-
-
-def saves_states(config: SumoConfig) -> bool:
-    """Whether the options make SUMO save a state."""
-    return bool(config.options.keys() & {"save-state.times", "save-state.period"})
 
 
 def notes_type() -> etree._Element:

@@ -7,7 +7,7 @@ from urllib.parse import unquote
 from lxml import etree
 
 from noir_sumo.bridge.states.mending import Mender
-from noir_sumo.bridge.states.notes import notes_type, saves_states
+from noir_sumo.bridge.states.notes import notes_type
 from noir_sumo.bridge.sumo.staging import STATE_ADDITIONS_FILE, STATE_FILE
 from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.reading.files import read_xml, write_xml
@@ -17,7 +17,7 @@ from noir_sumo.networks.sumo.sumocfg import SumoConfig, read_with_includes
 def stage_state(staged: Path, config: SumoConfig, driven: Collection[str]) -> None:
     """Change the configuration at `staged`, which was made from `config`. `driven` holds SUMO's ids of signals."""
     paths = config.inputs.get("load-state")
-    if not paths and not saves_states(config):
+    if not paths and not config.saves_states:
         return
     options = read_xml(staged)
 
@@ -26,7 +26,7 @@ def stage_state(staged: Path, config: SumoConfig, driven: Collection[str]) -> No
         return [staged.parent / unquote(name) for name in options.find(option).get("value").split(",")]
 
     additions = etree.Element("additional")
-    if saves_states(config):
+    if config.saves_states:
         additions.append(notes_type())
     if paths:
         state = read_xml(files("load-state")[0])

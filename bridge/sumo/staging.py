@@ -172,7 +172,7 @@ def _copies_of_ours(option: str, config: SumoConfig, names: OutputNames) -> list
 
 def _state_names(config: SumoConfig, names: OutputNames) -> dict[str, str]:
     """SUMO names a saved state by a prefix, the time and a suffix, unless the scenario lists its files."""
-    if not config.options.keys() & {"save-state.times", "save-state.period"}:
+    if not config.saves_states:
         return {}
     prefix = config.outputs.get("save-state.prefix", "state")
     suffix = Path(config.options.get("save-state.suffix", ".xml.gz")).name

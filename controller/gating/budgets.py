@@ -37,6 +37,11 @@ class Budgets:
         self.is_active = False
         """Whether any gate has a rate. If not, there is nothing to do."""
 
+    @property
+    def rates(self) -> Floats:
+        """(edges,) As they were last set."""
+        return np.where(self._is_rationed, self._rates, np.inf)
+
     def set_rates(self, veh_per_s: Floats) -> None:
         """(edges,) Infinite where traffic may enter freely. A gate that gets a rate begins with half a full budget."""
         is_rationed = np.isfinite(veh_per_s)

@@ -22,7 +22,7 @@ class Entries(NamedTuple):
     is_behind_signal: Bools
     """Whether enough of it has passed a signal. A queue that only reaches back to a meter is in nobody's way."""
     is_gate: Bools
-    """Whether it is such a road, is used, and ends at a light."""
+    """Whether it is outside, is used, and ends at a light."""
     flow: Floats
     """Vehicles a second on each, if all that begin their trips could pass."""
     waiting: Floats

@@ -1,4 +1,4 @@
-"""Decides where and when traffic is held back. docs/method.md gives the equations."""
+"""Decides where and when traffic is held back. docs/gating.md gives the equations."""
 
 from typing import NamedTuple
 
@@ -77,7 +77,6 @@ class Gating:
         self._decide_ticks = max(1, round(self._tuning.decide_s / settings.tick_s))
         self._tick = 0
         self._releases = np.full(graph.edges, np.inf)
-        self._rates = np.full(graph.edges, np.inf)
         self.ring_worth: Floats | None = None
         """(edges,) How many times more a vehicle's delay counts on each. None while no road is near its limit."""
         self.budgets = Budgets(model)
@@ -95,7 +94,7 @@ class Gating:
     def meter_releases(self) -> Floats:
         """(meters,) Vehicles in a step of Δt. One that is a junction's approach is shut while its gate is held."""
         at_junction = np.where(self.budgets.is_held[self._roads :], 0.0, np.inf)
-        return np.where(self._is_at_junction, at_junction, self._rates[self._roads :] * self._step_s)
+        return np.where(self._is_at_junction, at_junction, self.budgets.rates[self._roads :] * self._step_s)
 
     def _decide(self, observation: Observation) -> None:
         tuning = self._tuning
@@ -110,9 +109,8 @@ class Gating:
         self.ring_worth = np.minimum(tuning.ring_worth * danger, tuning.most_ring_worth)
         problem = self._problem(observation, shares, vehicles, limit, danger)
         self._ration(self._releases, self._chain, problem)
-        self._rates = np.where(self._releases < tuning.open_share * problem.most, self._releases, np.inf)
+        self.budgets.set_rates(np.where(self._releases < tuning.open_share * problem.most, self._releases, np.inf))
         self._releases[problem.most == 0] = np.inf  # so that an edge which becomes a gate starts open
-        self.budgets.set_rates(self._rates)
 
     def _rings(self, shares: Floats, vehicles: Floats) -> Floats:
         """(edges,) How full each one's ring is, half by the present count and half by the recent mean."""

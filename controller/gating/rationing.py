@@ -55,23 +55,24 @@ def ration(releases: Floats, chain: Chain, problem: Rationing) -> None:
     """
     edges = len(releases)
     most = problem.most
+    passing = _passing(problem)
     nothing = np.zeros(edges)
     outflows = np.zeros((problem.steps, edges))
     prices = np.zeros((problem.steps, edges))
     curvatures = np.zeros((problem.steps, edges))
-    response = _densities(np.zeros_like(outflows), chain, problem, nothing, nothing, np.ones(edges))
+    response = _densities(np.zeros_like(outflows), chain, problem, passing, nothing, nothing, np.ones(edges))
     was_over = np.zeros((problem.steps, edges))
     for edge in range(edges):
         releases[edge] = min(releases[edge], most[edge])
     for _ in range(_MOST_ITERATIONS):
-        excess = _densities(outflows, chain, problem, problem.vehicles, problem.demand, releases)
+        excess = _densities(outflows, chain, problem, passing, problem.vehicles, problem.demand, releases)
         for step in range(problem.steps):
             for edge in range(edges):
                 excess[step, edge] = max(excess[step, edge] - problem.limit[edge], 0.0)
                 if excess[step, edge] > 0:
                     was_over[step, edge] = response[step, edge]
-        price = _at_gates(prices, chain, problem, excess)
-        curvature = _at_gates(curvatures, chain, problem, was_over)
+        price = _at_gates(prices, chain, problem, passing, excess)
+        curvature = _at_gates(curvatures, chain, problem, passing, was_over)
         change = 0.0
         for edge in range(edges):
             if most[edge] > 0:
@@ -86,10 +87,15 @@ def ration(releases: Floats, chain: Chain, problem: Rationing) -> None:
 
 @kernel
 def _densities(
-    outflows: Floats, chain: Chain, problem: Rationing, vehicles: Floats, demand: Floats, releases: Floats
+    outflows: Floats,
+    chain: Chain,
+    problem: Rationing,
+    passing: Floats,
+    vehicles: Floats,
+    demand: Floats,
+    releases: Floats,
 ) -> Floats:
     """(steps, edges) ρ at the end of each step. `outflows` holds a first guess, and is brought up to date."""
-    passing = _passing(problem)
     densities = np.zeros_like(outflows)
     own = np.zeros(len(vehicles))
     for step in range(problem.steps):
@@ -105,9 +111,8 @@ def _densities(
 
 
 @kernel
-def _at_gates(prices: Floats, chain: Chain, problem: Rationing, excess: Floats) -> Floats:
+def _at_gates(prices: Floats, chain: Chain, problem: Rationing, passing: Floats, excess: Floats) -> Floats:
     """(edges,) What a release at each gate adds to Σ weight · excess · ρ. `prices` are those of an inflow to each."""
-    passing = _passing(problem)
     found = np.zeros(len(passing))
     own = np.zeros(len(passing))
     for step in range(problem.steps - 1, -1, -1):

@@ -68,6 +68,16 @@ def parse_tree(source: Sequence[bytes], path: Path) -> etree._Element:
     return root
 
 
+def stream_file(path: Path, target: object) -> None:
+    """As `parse_stream`, for a whole file."""
+    parse_stream(utf8_pieces(path, limits.STREAMED_BYTES), path, target)
+
+
+def unescaped(value: str) -> str:
+    """An attribute's value as a parser target is given it, without the one escape that lxml leaves there."""
+    return value.replace("&#38;", "&")
+
+
 def parse_stream(source: Iterable[bytes], path: Path, target: object) -> None:
     """Show each element to an lxml parser target, and keep none."""
     parser = _parser(target=target)

@@ -21,7 +21,9 @@ def find_timings(steps: Sequence[Step], phases: Sequence[Phase], site: Site) -> 
     main = {phase.state for phase in phases}
     cycles = [_Cycle(order, main) for order in dict.fromkeys((tuple(steps), *_loops(steps)))]
     columns = ["".join(column) for column in zip(*(step.state for step in steps), strict=True)]
-    by_column = {column: _most_careful(cycles, columns.index(column)) for column in set(columns)}
+    by_column = {
+        column: most_careful(*(cycle.timing(columns.index(column)) for cycle in cycles)) for column in set(columns)
+    }
     intergreens = Intergreens(steps, main, site)
     timings = []
     for position, column in enumerate(columns):
@@ -31,13 +33,16 @@ def find_timings(steps: Sequence[Step], phases: Sequence[Phase], site: Site) -> 
     return tuple(timings)
 
 
-def _most_careful(cycles: Sequence["_Cycle"], position: int) -> Timing:
-    timings = [cycle.timing(position) for cycle in cycles]
+def most_careful(*timings: Timing) -> Timing:
+    """The timing of a light that has to keep all of these."""
     return Timing(
         green_s=max(timing.green_s for timing in timings),
         yellow_s=max(timing.yellow_s for timing in timings),
         clearance_s=max(timing.clearance_s for timing in timings),
         red_amber_s=max(timing.red_amber_s for timing in timings),
+        intergreens_s=tuple(pair for timing in timings for pair in timing.intergreens_s),
+        protected_s=max(timing.protected_s for timing in timings),
+        yielding_s=max(timing.yielding_s for timing in timings),
     )
 
 

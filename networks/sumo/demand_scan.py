@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from noir_sumo.networks.reading import limits
-from noir_sumo.networks.reading.xml_syntax import mentions, parse_stream, utf8_pieces
+from noir_sumo.networks.reading.xml_syntax import mentions, stream_file, unescaped
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
 
 _TRIGGERS = ("triggered", "containerTriggered", "split")
@@ -67,7 +66,7 @@ class _Scanner:
     path: Path
 
     def read(self) -> None:
-        parse_stream(utf8_pieces(self.path, limits.STREAMED_BYTES), self.path, self)
+        stream_file(self.path, self)
 
     def start(self, tag: str, attributes: Mapping[str, str]) -> None:
         """lxml calls this at the start of each element."""
@@ -82,7 +81,7 @@ class _Scanner:
         elif tag == "vType" and attributes.get("scale", "1").strip().startswith(("0", ".")):
             self.found.has_thinned_type = True
         elif tag == "include" and attributes.get("href"):
-            _Scanner(self.found, self.path.parent / attributes["href"].replace("&#38;", "&")).read()
+            _Scanner(self.found, self.path.parent / unescaped(attributes["href"])).read()
 
     def close(self) -> None:
         """lxml needs a target to have this."""

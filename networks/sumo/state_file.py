@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from noir_sumo.networks.errors import InputError, warn
-from noir_sumo.networks.reading import limits
 from noir_sumo.networks.reading.times import milliseconds, parse_time
-from noir_sumo.networks.reading.xml_syntax import parse_stream, utf8_pieces
+from noir_sumo.networks.reading.xml_syntax import stream_file
 
 
 def begin_with_state(path: Path, options: Mapping[str, str]) -> str:
@@ -22,7 +21,7 @@ def begin_with_state(path: Path, options: Mapping[str, str]) -> str:
 
 def _state_time_s(path: Path) -> float:
     try:
-        parse_stream(utf8_pieces(path, limits.STREAMED_BYTES), path, _Root())
+        stream_file(path, _Root())
     except _FoundRootError as root:
         if root.tag == "snapshot" and root.time:
             try:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.reading import limits
-from noir_sumo.networks.reading.xml_syntax import parse_stream, utf8_pieces
+from noir_sumo.networks.reading.xml_syntax import parse_stream, unescaped, utf8_pieces
 from noir_sumo.networks.sumo.binaries import sumo_home
 from noir_sumo.networks.sumo.file_roles import READS_ITS_FILE
 
@@ -108,9 +108,9 @@ class _References:
         attribute = _NAMES_A_FILE.get(tag.rpartition("}")[2])
         name = attributes.get(attribute) if attribute else None
         if name and len(self.names) <= limits.INCLUDED_FILES:
-            self.names.append(_unescaped(name))
+            self.names.append(unescaped(name))
         if "edgesFile" in attributes and attributes["edgesFile"]:  # noqa: RUF019 - for an element without attributes, get is slow
-            self.edge_lists.append(_unescaped(attributes["edgesFile"]))
+            self.edge_lists.append(unescaped(attributes["edgesFile"]))
 
     def end(self, _: str) -> None:
         """lxml calls this at the end of each element."""
@@ -127,8 +127,3 @@ class _References:
                 f"{self.path}: the schema '{location}' is none of SUMO's own, and no other is fetched. "
                 "Remove the attribute that names it."
             )
-
-
-def _unescaped(value: str) -> str:
-    """lxml leaves this one escape in what a target is given."""
-    return value.replace("&#38;", "&")

@@ -64,6 +64,11 @@ class SumoConfig:
         """The length of SUMO's step."""
         return self._time("step-length", "1")
 
+    @property
+    def saves_states(self) -> bool:
+        """Whether the options make SUMO save a state."""
+        return bool(self.options.keys() & {"save-state.times", "save-state.period"})
+
     def is_set(self, option: str) -> bool:
         """Whether an option that is true or false is true, in any of SUMO's spellings."""
         return self.options.get(option, "false").lower() in TRUE

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.network import Network
-from noir_sumo.networks.reading import limits
 from noir_sumo.networks.reading.times import parse_time
-from noir_sumo.networks.reading.xml_syntax import parse_stream, utf8_pieces
+from noir_sumo.networks.reading.xml_syntax import stream_file, unescaped
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
 
 _NOTABLE_SHARE = 0.02
@@ -67,14 +66,14 @@ class _Counter:
         """Stream one file, and those that it includes."""
         outer_folder = self._folder
         self._folder = path.parent
-        parse_stream(utf8_pieces(path, limits.STREAMED_BYTES), path, self)
+        stream_file(path, self)
         self._folder = outer_folder
 
     def start(self, tag: str, attributes: _Attributes) -> None:
         """lxml calls this at the start of each element."""
         tag = tag.rpartition("}")[2]
         if tag == "include" and attributes.get("href"):
-            self.read(self._folder / attributes["href"].replace("&#38;", "&"))
+            self.read(self._folder / unescaped(attributes["href"]))
         self._open.append((tag, attributes, []))
 
     def end(self, _: str) -> None:

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from noir_sumo.bridge.controllers import choose_controller
-from noir_sumo.controller.settings import OPTION_PREFIX
-from noir_sumo.networks.errors import InputError, suggestion
+from noir_sumo.controller.settings import OPTION_PREFIX, option_hint
+from noir_sumo.networks.errors import InputError
 
 
 class DeclaredOptions:
@@ -39,7 +39,8 @@ class DeclaredOptions:
             known += [key for key in keys if key not in known]
         for key in options:
             if key not in known:
-                yield f"No controller {where} has the option '{key}'.{_advice(key, known)}"
+                hint = option_hint(key, known) if known else " They have no options."
+                yield f"No controller {where} has the option '{key}'.{hint}"
 
     def _keys_of(self, controller: str) -> list[str] | None:
         """None if it cannot be loaded."""
@@ -52,11 +53,3 @@ class DeclaredOptions:
             else:
                 self._keys[controller] = [OPTION_PREFIX + name for name in declared]
         return self._keys[controller]
-
-
-def _advice(key: str, known: list[str]) -> str:
-    """Names are compared without their prefix, which would make them all look alike."""
-    if not known:
-        return " They have no options."
-    close = suggestion(key.removeprefix(OPTION_PREFIX), [name.removeprefix(OPTION_PREFIX) for name in known])
-    return close.replace("'", f"'{OPTION_PREFIX}", 1) or f" Known: {', '.join(known)}."

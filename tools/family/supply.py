@@ -8,9 +8,10 @@ import networkx as nx
 from sumolib.net import Net
 from sumolib.net.node import Node
 
+from noir_sumo.networks.network import VEHICLE_SPACE_M
+
 CARS_PER_HOUR = 1500
 """What streams that must take turns can carry between them: a lane's saturation flow, less the time lost in changes."""
-_CAR_M = 7.5
 
 
 def capacity_per_hour(net: Net, routes: Sequence[Sequence[str]]) -> float:
@@ -43,4 +44,4 @@ def _critical_count(node: Node, turns: Counter[tuple[str, str]]) -> int:
 
 def storage(net: Net) -> int:
     """The cars that can stand on all the network's roads."""
-    return sum(int(lane.getLength() / _CAR_M) for edge in net.getEdges() for lane in edge.getLanes())
+    return sum(int(lane.getLength() / VEHICLE_SPACE_M) for edge in net.getEdges() for lane in edge.getLanes())
