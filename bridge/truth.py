@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noir_sumo.controller.numerics.arrays import Bools, Floats
+from noir_sumo.controller.numerics.arrays import Bools, Floats, Ints
 
 
 class Census(NamedTuple):
@@ -33,6 +33,28 @@ class Census(NamedTuple):
     near_halted: Floats
 
 
+class Fleet(NamedTuple):
+    """Every vehicle by itself. Each array is (vehicles,), and is not changed afterwards."""
+
+    places: Ints
+    """A lane, the number of lanes plus a link, or -1."""
+    positions_m: Floats
+    """Of its front, from the start of its place."""
+    speeds: Floats
+    lengths_m: Floats
+    keys: Ints
+    """A number made of its name and the run's seed, from which its luck with the detectors is drawn."""
+    earlier: Ints
+    """Its index at the tick before, or -1."""
+
+
+def no_fleet() -> Fleet:
+    """That before the first tick."""
+    whole = np.zeros(0, np.int64)
+    real = np.zeros(0)
+    return Fleet(places=whole, positions_m=real, speeds=real, lengths_m=real, keys=whole, earlier=whole)
+
+
 @dataclass(frozen=True, slots=True)
 class Traffic:
     """All that a sensor could be pointed at."""
@@ -42,6 +64,8 @@ class Traffic:
     """(edges,) Vehicles that are due to start on each but find no room."""
     pedestrians: Bools
     """(crossings,) Whether someone stands at each."""
+    fleet: Fleet | None = None
+    """None where the sensors are ideal, and so need only the census."""
 
 
 def _unmeasured() -> Floats:

@@ -9,6 +9,7 @@ from noir_sumo.networks.errors import refuse, suggestion
 
 REFINEMENTS = ("platoons", "spillback", "blocking", "stalls", "learning", "switching", "speeds", "gating")
 """The parts of `mpc` that `without` can switch off, to measure what each is worth."""
+SENSOR_KINDS = ("camera", "loops", "own", "probes")
 OPTION_PREFIX = "controller."
 """Begins the key of a controller's own option."""
 
@@ -30,7 +31,29 @@ class Settings:
     meters: str = option("on", choices=("on", "auto", "off"))
     """Whether the scenario's meters work, more are added, or all stand open."""
     sensors: str = option("ideal")
-    """What control is told of the traffic."""
+    """What control is told of the traffic: `ideal`, or some of `SENSOR_KINDS` with commas between them."""
+    failed_detectors: float = option(0.0, low=0, high=1)
+    """The share of the detectors that are stuck on or off."""
+    camera_reach_m: float = option(50.0, low=10, high=500)
+    """How far before its light a camera sees."""
+    camera_misses: float = option(0.04, low=0, high=1)
+    """The share of the vehicles that each picture lacks."""
+    camera_false_calls: float = option(0.02, low=0, high=1)
+    """Vehicles that a picture shows wrongly, for each that is there."""
+    camera_delay_s: float = option(1.0, low=0, high=10)
+    """How late a picture comes."""
+    loop_distance_m: float = option(40.0, low=15, high=500)
+    """How far before its stop line the second loop of a lane lies."""
+    loop_misses: float = option(0.02, low=0, high=1)
+    """The share of the vehicles that a loop does not notice."""
+    loop_false_calls: float = option(0.01, low=0, high=1)
+    """Times that some loop goes on with nobody over it, for each vehicle that passes one."""
+    probe_share: float = option(0.1, low=0, high=1)
+    """The share of the vehicles that report where they are."""
+    probe_noise_m: float = option(5.0, low=0, high=100)
+    """The standard deviation of a reported position."""
+    probe_delay_s: float = option(2.0, low=0, high=30)
+    """How late a report comes."""
     on_lock: str = option("continue", choices=("continue", "stop", "teleport"))
     """What a run does when vehicles wait for each other."""
     u0: float | None = option(None, low=0, high=1e6)
@@ -106,6 +129,11 @@ def parse_settings(*layers: Mapping[str, object], own: OwnOptions | None = None)
         **{key: value for key, value in values.items() if key in known},
         controller={key.removeprefix(OPTION_PREFIX): value for key, value in values.items() if key not in known},
     )
+
+
+def sensor_kinds(settings: Settings) -> frozenset[str]:
+    """The words of the setting `sensors`."""
+    return frozenset(word.strip().lower() for word in settings.sensors.split(","))
 
 
 def flattened(layer: Mapping[str, T]) -> dict[str, T]:
