@@ -12,9 +12,11 @@ from noir_sumo.bridge.clock import latest_end_s, whole_steps
 from noir_sumo.bridge.controllers import Choice, choose_controller
 from noir_sumo.bridge.forecasting.learned import Learned, load_calibration
 from noir_sumo.bridge.forecasting.models import MODELS
-from noir_sumo.bridge.sensing.sensors import SENSORS
+from noir_sumo.bridge.sensing.placing import equip
+from noir_sumo.bridge.sensing.sensors import sensor_problems, sensor_warnings
 from noir_sumo.bridge.sumo.display import display_problems
 from noir_sumo.bridge.sumo.run_options import option_warnings
+from noir_sumo.controller.estimation.equipment import Equipment
 from noir_sumo.controller.settings import OPTION_PREFIX, OwnOptions, Settings, flattened, parse_settings
 from noir_sumo.networks.errors import InputError, held_warnings, refuse, suggestion
 from noir_sumo.networks.network import Network
@@ -71,6 +73,8 @@ class Prepared:
     settings: Settings
     config: SumoConfig
     network: Network
+    equipment: Equipment
+    """The detectors. Ideal sensors have none."""
     end_s: float
     """The latest time at which it ends."""
     calibration: Learned | None = None
@@ -127,6 +131,7 @@ def _run_warnings(prepared: Prepared) -> Iterator[str]:
     yield from demand_warnings(prepared.config)
     yield from option_warnings(prepared.config)
     yield from driven_signal_warnings(prepared.network, prepared.choice.entry)
+    yield from sensor_warnings(prepared.network, prepared.equipment, prepared.settings)
     if prepared.backend != "model":
         yield from wait_limit_warnings(prepared.network, prepared.choice.entry, prepared.settings)
 
@@ -149,9 +154,8 @@ def _checked(job: Job, scratch: Path, other_problems: list[str] | None) -> Prepa
     own = attempt(choice.own_options) if choice else None
     files_settings = scenario.settings if scenario else flawed_files_settings
     settings = attempt(lambda: parse_settings(_for_this_controller(files_settings, own), job.settings, own=own))
-    if settings and settings.sensors not in SENSORS:
-        hint = suggestion(settings.sensors, SENSORS)
-        problems.append(f"The setting sensors is '{settings.sensors}', but must be one of {', '.join(SENSORS)}.{hint}")
+    if settings:
+        problems += sensor_problems(settings, backend)
     problems += [*_problems(job, backend, scenario, choice), *_gui_problems(job)]
     arguments = job.sumo_options + (() if job.end_s is None else ("--end", f"{job.end_s:.15g}"))
     is_auto = settings is not None and settings.meters == "auto"
@@ -183,6 +187,7 @@ def _checked(job: Job, scratch: Path, other_problems: list[str] | None) -> Prepa
         settings=replace(settings, tick_s=tick_s, order="cyclic" if choice.entry.holds_whole_steps else settings.order),
         config=built.config,
         network=built.network,
+        equipment=equip(built.network, built.config, settings),
         end_s=end_s,
         calibration=calibration,
     )

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
+from noir_sumo.bridge.cautions import named
 from noir_sumo.bridge.job import Prepared
 from noir_sumo.bridge.live import Live
 from noir_sumo.bridge.locks.lookout import Lookout
 from noir_sumo.bridge.plants.plants import model_plant, sumo_plant
-from noir_sumo.bridge.results.recorder import HoldRecorder, PhaseRecorder, Recorder
+from noir_sumo.bridge.results.recorder import EstimateRecorder, HoldRecorder, PhaseRecorder, Recorder
 from noir_sumo.bridge.results.sumo_outputs import SUMO_FOLDER
+from noir_sumo.bridge.sensing.sensors import is_ideal
 from noir_sumo.bridge.states.notes import NoteTaker
 from noir_sumo.bridge.states.staged_state import stage_state
 from noir_sumo.bridge.sumo.departures import PATIENCE_OPTION, Departures, is_patience_lifted
@@ -36,6 +38,8 @@ def start(prepared: Prepared, folder: Path, stack: ExitStack, *, has_sensors: bo
         plant = sumo_plant(prepared, sumo, departures, lookout, has_sensors=has_sensors)
         live = Live(prepared, folder, plant, sumo, stack, departures, locks=lookout.locks)
         _tell_of_locks(live, lookout)
+        if not is_ideal(prepared.settings):
+            _follow_estimate(live)
         if has_sensors and prepared.config.saves_states:
             live.watchers.of_lights.append(NoteTaker(sumo, prepared.settings.tick_s).note)
     live.watchers.of_truth.append(Recorder(stack, folder, prepared.network, prepared.settings.step_s).record)
@@ -67,6 +71,25 @@ def _tell_of_locks(live: Live, lookout: Lookout) -> None:
             live.warn(lookout.warnings.pop(0))
 
     live.watchers.of_truth.append(tell)
+
+
+def _follow_estimate(live: Live) -> None:
+    """Record it, and tell at the end which detectors it had to do without."""
+    from noir_sumo.bridge.plants.sumo_plant import SumoPlant
+
+    plant = live.plant
+    assert isinstance(plant, SumoPlant)  # `needs_sensors` sees to that
+
+    def tell() -> None:
+        if stuck := plant.stuck_detectors():
+            live.warn(
+                f"These detectors seemed stuck, and were ignored: {named(stuck)}. "
+                "A light that this left with none was served in every cycle."
+            )
+
+    recorder = EstimateRecorder(live.stack, live.folder, live.prepared.network, live.prepared.settings.step_s)
+    live.watchers.of_observations.append(lambda seen: recorder.record(seen.time_s, seen.density))
+    live.stack.callback(tell)
 
 
 def _stage(prepared: Prepared, run_folder: Path) -> Staged:

@@ -9,10 +9,11 @@ from noir_sumo.bridge.actuation.meters import Meters
 from noir_sumo.bridge.actuation.requests import Requests
 from noir_sumo.bridge.actuation.safety import Reds, SafetyLayer
 from noir_sumo.bridge.actuation.shown_phases import ShownPhases
+from noir_sumo.bridge.actuation.wait_limits import own_cycle_s
 from noir_sumo.bridge.sensing.readings import Readings, read_only
 from noir_sumo.bridge.sensing.waiting import WaitClocks
 from noir_sumo.bridge.sumo.process import Sumo
-from noir_sumo.controller.numerics.arrays import Floats
+from noir_sumo.controller.numerics.arrays import Floats, Letters, floats
 from noir_sumo.controller.protocol import Action, Observation
 from noir_sumo.controller.settings import Settings
 from noir_sumo.networks.network import Network
@@ -46,12 +47,22 @@ class Cabinet:
         self.safety = None if max_wait_s is None else self._take_over(sumo, max_wait_s, is_seen=is_seen)
         self.requests = Requests(network, settings, (self.safety or self._shown).phases)
 
+    def shown_lights(self, time_s: float) -> Letters:
+        """(links,) The letters of the tick that has just ended. Call it once for each tick, before `observe`."""
+        self.meters.read_lights()
+        if self.safety is None:
+            self._shown.update([self._lights.read(index) for index in range(len(self._network.signals))], time_s)
+        else:
+            for index in self.safety.with_sumo:
+                self.safety.with_sumo[index] = self._lights.read(index)
+        self._link_lights = self._lights.of_links()
+        return self._link_lights
+
     def observe(self, time_s: float, readings: Readings) -> Observation:
         """Take in one tick's readings, and give them to the controller with the state of the lights."""
         roads = len(self._network.roads)
         self._time_s = time_s
         self._readings = readings
-        self._read_lights()
         self._clocks.update(self._lights.letters, readings)
         if self._network.meters:
             self._queues = readings.edge_vehicles[roads:] + readings.backlog[roads:]
@@ -65,7 +76,7 @@ class Cabinet:
             lane_vehicles=readings.lane_vehicles,
             lane_halted=readings.lane_halted,
             crossings=readings.passed,
-            lights=self._lights.of_links(),
+            lights=self._link_lights,
             waited_s=self._link_waited_s,
             pedestrian_waited_s=self._crossing_waited_s,
             phases=signals.phases.copy(),
@@ -110,15 +121,6 @@ class Cabinet:
                 if state == driver.situation.goal.state:  # until then, the last phase's greens may still show
                     self._clocks.set_opposed(index, driver.phase.opposed)
 
-    def _read_lights(self) -> None:
-        """Of the signals and meters that SUMO runs."""
-        self.meters.read_lights()
-        if self.safety is None:
-            self._shown.update([self._lights.read(index) for index in range(len(self._network.signals))], self._time_s)
-            return
-        for index in self.safety.with_sumo:
-            self.safety.with_sumo[index] = self._lights.read(index)
-
     def _take_over(self, sumo: Sumo, max_wait_s: Floats, *, is_seen: bool) -> SafetyLayer:
         """Only a scenario that starts from a saved state has vehicles that have seen the lights."""
         signals = self._network.signals
@@ -131,4 +133,5 @@ class Cabinet:
             begin_s=sumo.api.simulation.getTime(),
         )
         self._clocks.alert_after(safety.alert_s)
+        self._clocks.hurry_the_blind(max_wait_s - floats(map(own_cycle_s, signals)))
         return safety

@@ -28,6 +28,12 @@ def wait_limit_s(signal: Signal, settings: Settings) -> float:
     return min(reds.own_s, 2 * reds.least_s)
 
 
+def own_cycle_s(signal: Signal) -> float:
+    """About how long the signal's own program takes to show every phase once."""
+    change_s = max(timing.clearance_s for timing in signal.timings)
+    return sum(phase.duration_s + change_s for phase in signal.phases if phase.following)
+
+
 def tight_limits(signals: Sequence[Signal], settings: Settings) -> dict[str, list[str]]:
     """Remarks for the user, each with the ids of the signals at which it holds."""
     found = defaultdict(list)

@@ -8,7 +8,7 @@ from noir_sumo.bridge.clock import Clock, Overseer, whole_steps
 from noir_sumo.bridge.job import Prepared
 from noir_sumo.bridge.loop import Plant
 from noir_sumo.bridge.plants.watched_plant import WatchedPlant
-from noir_sumo.bridge.sensing.sensors import SENSORS
+from noir_sumo.bridge.sensing.sensors import is_ideal, new_sensors
 from noir_sumo.bridge.sumo.departures import Departures
 from noir_sumo.bridge.sumo.process import Sumo
 from noir_sumo.bridge.sumo.vehicles import Vehicles
@@ -36,10 +36,10 @@ def model_plant(prepared: Prepared, on_phases: Callable[[float, Ints], None]) ->
 
 
 def needs_sensors(prepared: Prepared) -> bool:
-    """False if there is nothing to drive, so that counting the roads once a step will do."""
+    """False if there is nothing to drive or to estimate, so that counting the roads once a step will do."""
     step_s = prepared.settings.step_s
     is_driven = prepared.choice.entry.sumo_programs is None or bool(prepared.network.meters)
-    return is_driven or whole_steps(step_s, prepared.config) != step_s
+    return is_driven or not is_ideal(prepared.settings) or whole_steps(step_s, prepared.config) != step_s
 
 
 def sumo_plant(
@@ -58,9 +58,10 @@ def sumo_plant(
     from noir_sumo.bridge.sensing.tracker import Tracker
 
     max_wait_s = longest_waits_s(prepared) if prepared.choice.entry.sumo_programs is None else None
-    sensors = SENSORS[settings.sensors](network, settings, prepared.job.seed)
+    sensors = new_sensors(network, prepared.equipment, settings, prepared.job.seed)
     cabinet = Cabinet(sumo, network, settings, max_wait_s, keeps_own_meters=prepared.keeps_own_meters)
-    return SumoPlant(network, clock, Tracker(vehicles, network), sensors, cabinet)
+    tracker = Tracker(vehicles, network, None if is_ideal(settings) else prepared.job.seed)
+    return SumoPlant(network, clock, tracker, sensors, cabinet)
 
 
 def longest_waits_s(prepared: Prepared) -> Floats:

@@ -38,7 +38,13 @@ class SumoPlant:
 
     def look(self) -> tuple[Truth, Observation]:
         traffic = self._tracker.look()
-        return self._truth(traffic), self._cabinet.observe(self._clock.time_s, self._sensors.read(traffic))
+        time_s = self._clock.time_s
+        readings = self._sensors.read(traffic, self._cabinet.shown_lights(time_s))
+        return self._truth(traffic), self._cabinet.observe(time_s, readings)
+
+    def stuck_detectors(self) -> list[str]:
+        """The names of those that seem stuck."""
+        return self._sensors.stuck()
 
     def apply(self, action: Action | None) -> None:
         self._cabinet.apply(action)

@@ -9,7 +9,7 @@ from noir_sumo.bridge.results.network_file import read_network
 from noir_sumo.bridge.results.recorder import PHASES_FILE, PHASES_HEADER, TABLES, cell
 from noir_sumo.bridge.results.summary import Status, Summary, read_summary, write_summary
 from noir_sumo.bridge.results.sumo_outputs import SUMO_FOLDER, read_metrics, shown_phases
-from noir_sumo.bridge.results.tables import read_density, read_meters, read_phases, trim
+from noir_sumo.bridge.results.tables import read_density, read_estimate, read_meters, read_phases, trim
 from noir_sumo.bridge.sumo.delivery import deliver_outputs
 from noir_sumo.bridge.sumo.departures import Departures
 from noir_sumo.controller.catalogue import CONTROLLERS
@@ -40,6 +40,7 @@ def conclude(summary: Summary, folder: Path, network: Network, departures: Depar
     is_cyclic = settings.order == "cyclic" or bool(entry and entry.sumo_programs)
     monitor = Monitor(network, settings, cyclic=is_cyclic)
     summary = _with_density(summary, folder, network, monitor)
+    summary = _with_estimate(summary, folder, network)
     summary = _with_meters(summary, folder, network, monitor)
     known_until_s = summary.end_s or summary.begin_s
     is_whole = True
@@ -74,6 +75,12 @@ def _with_density(summary: Summary, folder: Path, network: Network, monitor: Mon
         return summary
     end_s = time_s if summary.end_s is None else summary.end_s
     return replace(summary, end_s=end_s, peak_density=round(peak, 3), mean_total_density=round(total / rows, 2))
+
+
+def _with_estimate(summary: Summary, folder: Path, network: Network) -> Summary:
+    rows = zip(read_estimate(folder, network), read_density(folder, network), strict=False)
+    errors = [float(abs(estimate - density).mean()) for (_, estimate), (_, density) in rows]
+    return replace(summary, estimation_mae=round(sum(errors) / len(errors), 3)) if errors else summary
 
 
 def _with_meters(summary: Summary, folder: Path, network: Network, monitor: Monitor) -> Summary:

@@ -10,6 +10,7 @@ from noir_sumo.networks.errors import InputError
 RUN_FILES = (
     SUMMARY_FILE,
     "density.csv",
+    "estimate.csv",
     "meters.csv",
     "phases.csv",
     "holds.csv",

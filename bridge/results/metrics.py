@@ -121,6 +121,7 @@ TRAFFIC_METRICS = (
     Metric("released_per_step", "Released in a step", unit=_VEHICLES, better="neither", decimals=1, in_terminal=True),
     Metric("safety_overrides", "Safety overrides", better="lower"),
     Metric("locks", "Locks", better="lower", warning="Locks were found"),
+    Metric("estimation_mae", "Error of the estimated ρ", unit=_VEHICLES, better="lower", decimals=2, in_terminal=True),
 )
 """What happened on the roads. Each is a key of summary.json, in this order."""
 

@@ -16,7 +16,8 @@ from noir_sumo.networks.network import Network
 
 DENSITY_FILE, METERS_FILE, PHASES_FILE = "density.csv", "meters.csv", "phases.csv"
 HOLDS_FILE = "holds.csv"
-TABLES = (DENSITY_FILE, METERS_FILE, PHASES_FILE, HOLDS_FILE)
+ESTIMATE_FILE = "estimate.csv"
+TABLES = (DENSITY_FILE, ESTIMATE_FILE, METERS_FILE, PHASES_FILE, HOLDS_FILE)
 BY_SIGNAL = "signal"
 BY_METER = "meter"
 PHASES_HEADER = ("time_s", "signal", "phase")
@@ -61,6 +62,19 @@ class Recorder:
             columns = [cells(values) for values in (*(totals - self._totals), truth.meter_queues)]
             self._meters.writerows((time, *row) for row in zip(self._meter_ids, *columns, strict=True))
             self._totals = totals
+
+
+class EstimateRecorder:
+    """estimate.csv: as density.csv, but with the ρ that control was told."""
+
+    def __init__(self, stack: ExitStack, folder: Path, network: Network, step_s: float) -> None:
+        self._steps = Steps(step_s)
+        self._table = open_table(stack, folder / ESTIMATE_FILE, ["time_s", *(road.id for road in network.roads)])
+
+    def record(self, time_s: float, density: Floats) -> None:
+        """Take in one tick."""
+        if self._steps.begins_one(time_s):
+            self._table.writerow([cell(time_s), *cells(density.round(2))])
 
 
 class HoldRecorder:

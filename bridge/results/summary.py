@@ -80,6 +80,7 @@ class Summary:
         mean_total_density: The vehicles on all roads together, on average.
         released_per_step: The vehicles that passed all meters in a step, on average.
         safety_overrides: The phases that were begun because someone had waited too long.
+        estimation_mae: By how many vehicles the estimate of a road was off, on average. Ideal sensors make none.
         locks: Each set of vehicles that waited for each other, with its `time_s`, `place` and `vehicles`.
         specifications: The monitor's verdict on each of `phi1` to `phi5`.
         events: For each kind of event that the controller reports, its times.
@@ -118,6 +119,7 @@ class Summary:
     mean_total_density: float | None = None
     released_per_step: float | None = None
     safety_overrides: int | None = None
+    estimation_mae: float | None = None
     locks: tuple[Lock, ...] | None = None
     specifications: Mapping[str, Verdict] = field(default_factory=dict)
     events: Mapping[str, list[float]] = field(default_factory=dict)

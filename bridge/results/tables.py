@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from noir_sumo.bridge.results.recorder import DENSITY_FILE, HOLDS_FILE, METERS_FILE, PHASES_FILE
+from noir_sumo.bridge.results.recorder import DENSITY_FILE, ESTIMATE_FILE, HOLDS_FILE, METERS_FILE, PHASES_FILE
 from noir_sumo.controller.numerics.arrays import Floats
 from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.network import Network
@@ -59,6 +59,11 @@ def numbers(cells: list[str], count: int) -> Floats:
 def read_density(folder: Path, network: Network) -> Iterator[tuple[float, Floats]]:
     """Each row of density.csv: its time, and ρ (roads,)."""
     return read_rows(folder / DENSITY_FILE, lambda row: (float(row[0]), numbers(row[1:], len(network.roads))))
+
+
+def read_estimate(folder: Path, network: Network) -> Iterator[tuple[float, Floats]]:
+    """The same for estimate.csv. A run with ideal sensors has none."""
+    return read_rows(folder / ESTIMATE_FILE, lambda row: (float(row[0]), numbers(row[1:], len(network.roads))))
 
 
 def read_meters(folder: Path, network: Network) -> Iterator[MeterStep]:

@@ -2,18 +2,14 @@
 
 from noir_sumo.bridge.sensing.readings import Readings
 from noir_sumo.bridge.truth import Traffic
+from noir_sumo.controller.numerics.arrays import Letters
 from noir_sumo.controller.protocol import Elements
-from noir_sumo.controller.settings import Settings
-from noir_sumo.networks.network import Network
 
 
 class IdealSensors:
     """They report the true counts."""
 
-    def __init__(self, network: Network, settings: Settings, seed: int) -> None:
-        """They need no places, and have no faults to draw."""
-
-    def read(self, traffic: Traffic) -> Readings:
+    def read(self, traffic: Traffic, lights: Letters) -> Readings:
         """This tick's readings."""
         census = traffic.census
         return Readings(
@@ -29,3 +25,7 @@ class IdealSensors:
             pedestrians=traffic.pedestrians,
             elements=Elements(census.counts, census.halted, census.speeds, census.moves, census.advanced),
         )
+
+    def stuck(self) -> list[str]:
+        """None ever is."""
+        return []

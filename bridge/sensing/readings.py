@@ -33,6 +33,10 @@ class Readings:
     pedestrians: Bools
     """(crossings,) Whether someone waits at each."""
     elements: Elements
+    is_blind: Bools | None = None
+    """(lanes,) Those with a light and no working detector. None for ideal sensors, which overlook nobody."""
+    has_buttons: bool = True
+    """Whether `pedestrians` tells anything."""
 
 
 def read_only(values: np.ndarray) -> np.ndarray:

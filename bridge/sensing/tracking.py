@@ -3,13 +3,12 @@
 import numpy as np
 
 from noir_sumo.bridge.truth import Census
+from noir_sumo.controller.estimation.equipment import HALTED_M_PER_S
 from noir_sumo.controller.numerics.arrays import Floats, Ints
 from noir_sumo.controller.numerics.compiled import kernel, lean_kernel
 from noir_sumo.controller.protocol import BEGAN, ENDED, FORWARD, LEFT, RIGHT
 from noir_sumo.controller.refined.graph import Graph
 
-HALTED_M_PER_S = 1.0
-"""Below this a vehicle stands. SUMO's own 0.1 would miss those that creep up in a queue."""
 _MOST_LINKS_IN_A_TICK = 6
 """Further apart than this, a vehicle was teleported."""
 _MOST_EDGES_SEARCHED = 200
@@ -113,7 +112,7 @@ def _move(graph: Graph, out: Census, source: int, target: int) -> bool:
     inner = graph.lane_elements[-1]
     last_lane = graph.element_lane[target]
     if graph.lane_edge[graph.element_lane[source]] != graph.lane_edge[last_lane]:
-        links = _way(graph, graph.element_lane[source], last_lane, target - inner)
+        links = links_between(graph, graph.element_lane[source], last_lane, target - inner)
         if not len(links):
             return False
         for link in links:
@@ -145,7 +144,7 @@ def _along(graph: Graph, out: Census, source: int, target: int) -> None:
 
 
 @kernel
-def _way(graph: Graph, first_lane: int, last_lane: int, last_link: int) -> Ints:
+def links_between(graph: Graph, first_lane: int, last_lane: int, last_link: int) -> Ints:
     """The fewest links that lead from one lane's road to another's, each as near as can be to the lanes used."""
     edges = np.empty(_MOST_EDGES_SEARCHED, np.int64)
     parents = np.empty(_MOST_EDGES_SEARCHED, np.int64)

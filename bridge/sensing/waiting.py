@@ -56,6 +56,7 @@ class WaitClocks:
     """One clock for each stop line of each link of a signal, and then one for each light of each crossing.
 
     Sensors cannot tell which link of a shared lane a standing vehicle wants, so it counts for all of them.
+    Real detectors can overlook a vehicle, so with them someone is taken to wait at a light from the end of its green.
     """
 
     def __init__(self, network: Network, first_position: Ints, tick_s: float) -> None:
@@ -87,6 +88,10 @@ class WaitClocks:
         self._longest_s = 0.0
         self._alert_s = np.full(len(network.signals), np.inf)
         self._least_alert_s = np.inf
+        self._blind_s = np.zeros(len(clocks))
+        """How much sooner each light is due if it has no working detector."""
+        self._hurry_s = np.zeros(len(clocks))
+        self._most_hurry_s = 0.0
         self.link_waited_s = np.zeros(len(network.links))
         self.crossing_waited_s = np.zeros(sum(len(signal.crossings) for signal in network.signals))
 
@@ -94,6 +99,10 @@ class WaitClocks:
         """Have `long_waits` report a signal once a wait there is longer than its seconds (signals,)."""
         self._alert_s = np.maximum(seconds, 0.0)
         self._least_alert_s = float(self._alert_s.min(initial=np.inf))
+
+    def hurry_the_blind(self, seconds: Floats) -> None:
+        """Have `long_waits` add each signal's seconds (signals,) to the waits at lights with no working detector."""
+        self._blind_s = np.maximum(seconds, 0.0)[self._signals]
 
     def set_opposed(self, signal: int, positions: Collection[int]) -> None:
         """From now on, a green at these lights of the signal ends nobody's wait."""
@@ -122,10 +131,17 @@ class WaitClocks:
             readings.backlog,
             lights,
             self._tick_s,
+            readings.is_blind is not None,
         )
+        if readings.is_blind is not None:
+            at_lanes = readings.is_blind[self._lines.link_lane[self._lines.link]]
+            is_blind = np.append(at_lanes, np.full(len(self._crossings), not readings.has_buttons))
+            self._hurry_s = self._blind_s * is_blind
+            self._most_hurry_s = self._hurry_s.max(initial=0.0)
         if len(self._crossings):
             clocks_s = self._clocks_s[self._vehicle_clocks :]
-            waits = readings.pedestrians[self._crossings] & ~_LETS_GO.take(lights.take(self._crossing_lights))
+            is_called = readings.pedestrians[self._crossings] if readings.has_buttons else True
+            waits = is_called & ~_LETS_GO.take(lights.take(self._crossing_lights))
             clocks_s[:] = (clocks_s + self._tick_s) * waits
             self.crossing_waited_s[:] = 0.0
             np.maximum.at(self.crossing_waited_s, self._crossings, clocks_s)
@@ -142,12 +158,13 @@ class WaitClocks:
     def long_waits(self) -> Waits:
         """All waits at those signals at which one is long enough for an alert."""
         waits: dict[int, dict[int, float]] = {}
-        if self._longest_s > self._least_alert_s:
+        if self._longest_s + self._most_hurry_s > self._least_alert_s:
+            clocks_s = self._clocks_s + self._hurry_s * (self._clocks_s > 0) if self._most_hurry_s else self._clocks_s
             is_alerted = np.zeros(len(self._alert_s), np.bool_)
-            is_alerted[self._signals[self._clocks_s > self._alert_s[self._signals]]] = True
-            clocks = np.flatnonzero(is_alerted[self._signals] & (self._clocks_s > 0))
-            clocks = clocks[np.argsort(self._clocks_s[clocks], kind="stable")]  # the longest at a position is last
-            columns = (values[clocks].tolist() for values in (self._signals, self._positions, self._clocks_s))
+            is_alerted[self._signals[clocks_s > self._alert_s[self._signals]]] = True
+            clocks = np.flatnonzero(is_alerted[self._signals] & (clocks_s > 0))
+            clocks = clocks[np.argsort(clocks_s[clocks], kind="stable")]  # the longest at a position is last
+            columns = (values[clocks].tolist() for values in (self._signals, self._positions, clocks_s))
             for signal, position, seconds in zip(*columns, strict=True):
                 waits.setdefault(signal, {})[position] = seconds
         return waits
@@ -187,6 +204,7 @@ def _time_vehicles(
     backlog: Floats,
     lights: Letters,
     tick_s: float,
+    may_overlook: bool,
 ) -> float:
     """Return the longest wait. A queue that creeps keeps its time, and so does a vehicle that changes lanes."""
     longest_s = 0.0
@@ -199,9 +217,11 @@ def _time_vehicles(
         road = lines.link_road[link]
         stands_inside = halted[len(halted) - links + link] > 0  # the links' elements come last
         if lines.is_inner[clock]:
-            waits = stands_inside and not _LETS_GO[lights[light]]
+            waits = (stands_inside or may_overlook) and not _LETS_GO[lights[light]]
         elif _LETS_GO[lights[light]]:
             waits = lines.is_opposed[light] and (stands_inside or near_halted[lane] > 0)
+        elif may_overlook:
+            waits = True
         else:
             is_unserved = clocks_s[clock] > 0 and not _has_passed(lines, passed, link)
             is_kept_out = backlog[road] > 0 and road_vehicles[road] == 0  # of an empty road, by the red at its end

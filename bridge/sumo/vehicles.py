@@ -1,7 +1,7 @@
 """Reads where SUMO's vehicles and pedestrians are, in bulk."""
 
 from collections.abc import Iterable, Sequence
-from itertools import repeat
+from itertools import accumulate, repeat
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,18 @@ class Vehicles:
         self._pending_ids = sumo.call("simulation", "getPendingVehicles")
         self._pending: dict[str, int] = {}
         self._backlog = np.zeros(len(network.edges))
+        self._links = network.links
+        self._offsets_m: dict[str, float] = {}
+
+    def measure_along_links(self) -> None:
+        """From now on, a position inside a junction counts from the start of its link, over all its inner lanes."""
+        length_of = self.sumo.api.lane.getLength
+        for link in self._links:
+            self._offsets_m.update(zip(link.via[1:], accumulate(map(length_of, link.via[:-1])), strict=True))
+
+    def length_m(self, vehicle: str) -> float:
+        """That of one vehicle."""
+        return float(self.sumo.api.vehicle.getLength(vehicle))
 
     def places(self) -> Ints:
         """Each vehicle's place, or -1 for one that is parked or teleporting."""
@@ -40,13 +52,17 @@ class Vehicles:
         """Every vehicle's id, place, position on its lane and speed."""
         ids = self._ids()
         if self.sumo.is_local:
-            lanes = map(self._lane, ids)
+            lanes: Iterable[str] = map(self._lane, ids)
             positions = map(self._position, ids)
             speeds = map(self._speed, ids)
         else:
             lanes, positions, speeds = self._subscribed(ids)
         count = len(ids)
-        return ids, self._places(lanes, count), np.fromiter(positions, float, count), np.fromiter(speeds, float, count)
+        positions_m = np.fromiter(positions, float, count)
+        if self._offsets_m:
+            lanes = list(lanes)
+            positions_m += np.fromiter(map(self._offsets_m.get, lanes, repeat(0.0)), float, count)
+        return ids, self._places(lanes, count), positions_m, np.fromiter(speeds, float, count)
 
     def backlog(self) -> Floats:
         """(edges,) Vehicles that are due but have found no room. They queue where they will enter."""

@@ -1,0 +1,50 @@
+"""Sensors that know only what the street's detectors report."""
+
+import numpy as np
+
+from noir_sumo.bridge.sensing.readings import Readings, read_only
+from noir_sumo.bridge.sensing.roadside import Roadside
+from noir_sumo.bridge.truth import Traffic
+from noir_sumo.controller.estimation.equipment import Equipment
+from noir_sumo.controller.estimation.estimator import Estimator
+from noir_sumo.controller.estimation.tally import Estimate
+from noir_sumo.controller.numerics.arrays import Letters
+from noir_sumo.controller.protocol import Elements
+from noir_sumo.controller.settings import Settings
+from noir_sumo.networks.network import Network
+
+
+class EstimatingSensors:
+    """The detectors, and the estimator that fills in what they do not see."""
+
+    def __init__(self, network: Network, equipment: Equipment, settings: Settings, seed: int) -> None:
+        self._equipment = equipment
+        self._roadside = Roadside(network, equipment, settings, seed)
+        self._estimator = Estimator(network, equipment, settings)
+        self._shown = Estimate._make(map(read_only, self._estimator.estimate))
+
+    def read(self, traffic: Traffic, lights: Letters) -> Readings:
+        """This tick's estimate."""
+        detections = self._roadside.detect(traffic)
+        self._estimator.update(detections, lights)
+        estimate = self._shown
+        return Readings(
+            edge_vehicles=estimate.edge_vehicles,
+            backlog=estimate.backlog,
+            began=estimate.began,
+            ended=estimate.ended,
+            lane_vehicles=estimate.lane_vehicles,
+            lane_halted=estimate.lane_halted,
+            near_vehicles=estimate.near_vehicles,
+            near_halted=estimate.near_halted,
+            passed=estimate.passed,
+            pedestrians=detections.buttons,
+            elements=Elements(estimate.counts, estimate.halted, estimate.speeds, estimate.moves, estimate.advanced),
+            is_blind=self._estimator.is_blind,
+            has_buttons=self._equipment.has_buttons,
+        )
+
+    def stuck(self) -> list[str]:
+        """The names of the detectors that seem stuck."""
+        names = [loop.id for loop in self._equipment.loops] + [view.id for view in self._equipment.views]
+        return [names[number] for number in np.flatnonzero(self._estimator.is_stuck)]

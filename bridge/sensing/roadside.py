@@ -1,0 +1,77 @@
+"""The detectors of a street, with their faults. They are the only way from the truth to the estimator."""
+
+from collections import deque
+
+import numpy as np
+
+from noir_sumo.bridge.sensing.induction import InductionLoops
+from noir_sumo.bridge.sensing.sightings import Probes, Views
+from noir_sumo.bridge.truth import Traffic, no_fleet
+from noir_sumo.controller.estimation.equipment import REPORT, SIGHTING, SWITCH, Detections, Equipment, Records
+from noir_sumo.controller.estimation.estimator import age_s
+from noir_sumo.controller.estimation.ways import place_lengths_m
+from noir_sumo.controller.numerics.arrays import Ints, floats
+from noir_sumo.controller.refined.graph import build_graph, lit_links
+from noir_sumo.controller.settings import Settings
+from noir_sumo.networks.network import Network
+
+
+class Roadside:
+    """Turns the true traffic into `Detections`."""
+
+    def __init__(self, network: Network, equipment: Equipment, settings: Settings, seed: int) -> None:
+        self._equipment = equipment
+        tick_s = float(settings.tick_s)
+        place_m = floats(place_lengths_m(network))
+        loop_faults = settings.loop_misses, settings.loop_false_calls
+        camera_faults = settings.camera_misses, settings.camera_false_calls
+        self._loops = InductionLoops(equipment.loops, build_graph(network), place_m, loop_faults, tick_s)
+        self._cameras = Views(equipment.views, True, len(place_m), camera_faults)
+        self._areas = Views(equipment.views, False, len(place_m), (0.0, 0.0))
+        self._probes = Probes(settings.probe_share, settings.probe_noise_m, place_m)
+        stuck = stuck_detectors(equipment, settings.failed_detectors, seed)
+        self._stuck_loops = stuck[: len(equipment.loops)]
+        self._stuck_views = stuck[len(equipment.loops) :]
+        working = [view for view, how in zip(equipment.views, self._stuck_views, strict=True) if not how]
+        filmed = {line for view in working if view.is_camera for line in view.lines}
+        self._filmed = np.array([link for link in lit_links(network) if network.links[link].from_lane in filmed], int)
+
+        self._no_switches = np.zeros(0, SWITCH)
+        self._no_reports = np.zeros(0, REPORT)
+        no_picture = np.zeros(0, SIGHTING), np.zeros(0, np.int64)
+        self._pictures = deque([no_picture] * round(age_s(settings.camera_delay_s, tick_s) / tick_s))
+        self._reports: deque[Records] = deque(
+            [self._no_reports] * round(age_s(settings.probe_delay_s, tick_s) / tick_s)
+        )
+        self._before = no_fleet()
+        self._tick = 0
+
+    def detect(self, traffic: Traffic) -> Detections:
+        """What reaches the cabinet at this tick."""
+        equipment = self._equipment
+        fleet = traffic.fleet
+        assert fleet is not None  # the tracker of a run with detectors has it
+        self._tick += 1
+        switches = self._loops.read(self._before, fleet, self._stuck_loops) if equipment.loops else self._no_switches
+        self._before = fleet
+        turns = self._filmed.repeat(traffic.census.passed[self._filmed].astype(np.int64))
+        self._pictures.append((self._cameras.read(fleet, self._stuck_views, self._tick), turns))
+        self._reports.append(self._probes.read(fleet, self._tick) if equipment.has_probes else self._no_reports)
+        pictures, turns = self._pictures.popleft()
+        return Detections(
+            switches=switches,
+            pictures=pictures,
+            turns=turns,
+            areas=self._areas.read(fleet, self._stuck_views, self._tick),
+            reports=self._reports.popleft(),
+            buttons=traffic.pedestrians & equipment.has_buttons,
+        )
+
+
+def stuck_detectors(equipment: Equipment, share: float, seed: int) -> Ints:
+    """(loops + views,) 1 for each that is stuck on for the whole run, -1 for off, and 0 for one that works."""
+    random = np.random.default_rng(seed)
+    stuck = np.zeros(len(equipment.loops) + len(equipment.views), np.int64)
+    failed = random.permutation(len(stuck))[: int(share * len(stuck) + 0.5)]
+    stuck[failed] = random.choice([-1, 1], len(failed))
+    return stuck

@@ -1,0 +1,120 @@
+"""What cameras and lane-area detectors show, and what probe vehicles report."""
+
+import numpy as np
+
+from noir_sumo.bridge.sensing.chance import draw
+from noir_sumo.bridge.truth import Fleet
+from noir_sumo.controller.estimation.equipment import REPORT, SIGHTING, Records, View
+from noir_sumo.controller.numerics.arrays import Floats, Ints, offsets
+from noir_sumo.controller.numerics.compiled import fixed_types, kernel
+
+_SPAN = np.dtype([("in_view", "i8"), ("place", "i8"), ("from_m", "f8"), ("to_m", "f8")], align=True)
+_MISSED, _FALSE, _SPAN_DRAW, _POSITION, _SPEED, _IS_PROBE, _RADIUS, _ANGLE = range(-8, 0)
+"""What a number is drawn for."""
+_FALSE_M_PER_S = 14.0
+"""A vehicle that is not there has any speed up to this."""
+
+
+class Views:
+    """The cameras of a run, or its lane-area detectors."""
+
+    def __init__(self, views: tuple[View, ...], of_cameras: bool, places: int, faults: tuple[float, float]) -> None:
+        """`faults` are the shares of the vehicles in a picture that are missed, and that bring a false one."""
+        own = [view.spans if view.is_camera == of_cameras else () for view in views]
+        rows = [(number, span.place, span.from_m, span.to_m) for number, spans in enumerate(own) for span in spans]
+        self._spans = np.array(rows, _SPAN)
+        self._first_span = offsets(map(len, own))
+        self._span_of_place = np.full(places + 1, -1)  # the last is for vehicles that are on none
+        self._span_of_place[self._spans["place"]] = np.arange(len(rows))
+        self._faults = float(faults[0]), float(faults[1])
+        self._look = fixed_types(_look)
+
+    def read(self, fleet: Fleet, stuck: Ints, tick: int) -> Records:
+        """This tick's `SIGHTING`s. A view that is stuck on shows one vehicle that stands, and one stuck off none."""
+        if not len(self._spans):
+            return np.zeros(0, SIGHTING)
+        found = np.empty(2 * len(fleet.places) + len(stuck), SIGHTING)
+        count = self._look(found, self._spans, self._first_span, self._span_of_place, fleet, stuck, self._faults, tick)
+        found = found[:count]
+        return found[np.lexsort((found["position_m"], found["place"], found["in_view"]))]
+
+
+@kernel
+def _look(
+    out: Records,
+    spans: Records,
+    first_span: Ints,
+    span_of_place: Ints,
+    fleet: Fleet,
+    stuck: Ints,
+    faults: tuple[float, float],
+    tick: int,
+) -> int:
+    count = 0
+    for vehicle, place in enumerate(fleet.places):
+        if span_of_place[place] < 0:
+            continue
+        span = spans[span_of_place[place]]
+        if stuck[span.in_view] or not span.from_m <= fleet.positions_m[vehicle] <= span.to_m:
+            continue
+        key = fleet.keys[vehicle]
+        if draw(key, tick, _MISSED) >= faults[0]:
+            count = _write(out, count, span, fleet.positions_m[vehicle], fleet.speeds[vehicle])
+        if draw(key, tick, _FALSE) < faults[1]:
+            choices = first_span[span.in_view + 1] - first_span[span.in_view]
+            span = spans[first_span[span.in_view] + int(draw(key, tick, _SPAN_DRAW) * choices)]
+            position_m = span.from_m + draw(key, tick, _POSITION) * (span.to_m - span.from_m)
+            count = _write(out, count, span, position_m, draw(key, tick, _SPEED) * _FALSE_M_PER_S)
+    for view, how in enumerate(stuck):
+        if how > 0 and first_span[view + 1] > first_span[view]:
+            span = spans[first_span[view]]
+            count = _write(out, count, span, max(span.to_m - 1.0, span.from_m), 0.0)
+    return count
+
+
+@kernel
+def _write(out: Records, count: int, span: Records, position_m: float, speed: float) -> int:
+    out[count].in_view = span.in_view
+    out[count].place = span.place
+    out[count].position_m = position_m
+    out[count].speed = speed
+    return count + 1
+
+
+class Probes:
+    """A share of the vehicles, which report wherever they are. The noise lies along the lane."""
+
+    def __init__(self, share: float, noise_m: float, place_m: Floats) -> None:
+        self._share = float(share)
+        self._noise_m = float(noise_m)
+        self._place_m = place_m
+        self._rows = np.zeros(0, np.int64)
+        self._report = fixed_types(_report)
+
+    def read(self, fleet: Fleet, tick: int) -> Records:
+        """This tick's `REPORT`s."""
+        found = np.empty(len(fleet.places), REPORT)
+        count, self._rows = self._report(found, fleet, self._rows, self._place_m, self._share, self._noise_m, tick)
+        return found[:count]
+
+
+@kernel
+def _report(
+    out: Records, fleet: Fleet, earlier_rows: Ints, place_m: Floats, share: float, noise_m: float, tick: int
+) -> tuple[int, Ints]:
+    """Returns how many reports there are, and each vehicle's row among them, or -1."""
+    rows = np.full(len(fleet.places), -1)
+    count = 0
+    for vehicle, place in enumerate(fleet.places):
+        key = fleet.keys[vehicle]
+        if place < 0 or draw(key, 0, _IS_PROBE) >= share:
+            continue
+        normal = np.sqrt(-2 * np.log(1 - draw(key, tick, _RADIUS))) * np.cos(2 * np.pi * draw(key, tick, _ANGLE))
+        report = out[count]
+        report.earlier = earlier_rows[fleet.earlier[vehicle]] if fleet.earlier[vehicle] >= 0 else -1
+        report.place = place
+        report.position_m = min(max(fleet.positions_m[vehicle] + noise_m * normal, 0.0), place_m[place])
+        report.speed = fleet.speeds[vehicle]
+        rows[vehicle] = count
+        count += 1
+    return count, rows

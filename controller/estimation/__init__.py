@@ -1,0 +1,1 @@
+"""From what detectors report to the state of the traffic. Start at `estimator.py`."""

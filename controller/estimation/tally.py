@@ -1,0 +1,153 @@
+"""Counts what is believed, in the form in which ideal sensors count what is there."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from noir_sumo.controller.estimation.belief import Belief, piece_at
+from noir_sumo.controller.estimation.checkpoints import stranger_rate
+from noir_sumo.controller.estimation.equipment import HALTED_M_PER_S, Record
+from noir_sumo.controller.estimation.unseen import QueueTuning, believed_queue
+from noir_sumo.controller.numerics.arrays import Floats, Ints
+from noir_sumo.controller.numerics.compiled import inner_kernel, lean_kernel
+from noir_sumo.controller.refined.graph import Graph
+
+_CREEPING_M_PER_S = 2.0
+"""Controllers take whatever stands for a whole vehicle. So less than half of one is said to move, this fast."""
+_LEAVING_M_PER_S = 6.0
+"""The speed of a queue behind a checkpoint, once it moves."""
+_MOST_PLACES_BACK = 30
+
+
+class Estimate(NamedTuple):
+    """Expected numbers of vehicles. The fields are those of `Readings` and `Elements`."""
+
+    counts: Floats
+    halted: Floats
+    speeds: Floats
+    moves: Floats
+    advanced: Floats
+    lane_vehicles: Floats
+    lane_halted: Floats
+    near_vehicles: Floats
+    near_halted: Floats
+    edge_vehicles: Floats
+    backlog: Floats
+    began: Floats
+    ended: Floats
+    passed: Floats
+
+
+def empty_estimate(graph: Graph) -> Estimate:
+    """That of a network with no traffic."""
+    elements = len(graph.element_lane)
+    return Estimate(
+        counts=np.zeros(elements),
+        halted=np.zeros(elements),
+        speeds=np.zeros(elements),
+        moves=np.zeros((elements, 5)),
+        advanced=np.zeros(graph.lanes),
+        lane_vehicles=np.zeros(graph.lanes),
+        lane_halted=np.zeros(graph.lanes),
+        near_vehicles=np.zeros(graph.lanes),
+        near_halted=np.zeros(graph.lanes),
+        edge_vehicles=np.zeros(graph.edges),
+        backlog=np.zeros(graph.edges),
+        began=np.zeros(graph.edges),
+        ended=np.zeros(graph.edges),
+        passed=np.zeros(len(graph.link_to)),
+    )
+
+
+@lean_kernel
+def count_up(
+    out: Estimate, belief: Belief, graph: Graph, near: tuple[Ints, Ints], tick_s: float, tuning: QueueTuning
+) -> None:
+    """Fill `out`, whose `moves` and `passed` are the belief's own."""
+    for values in (out.counts, out.halted, out.speeds, out.advanced, out.lane_vehicles, out.lane_halted):
+        values.fill(0.0)
+    for values in (out.near_vehicles, out.near_halted, out.edge_vehicles, out.backlog, out.began, out.ended):
+        values.fill(0.0)
+    for packet in belief.packets[: belief.used[0]]:
+        _count_packet(out, belief, packet, tick_s)
+    for point in belief.points:
+        if point.is_working:
+            _count_queue(out, belief, graph, point, believed_queue(belief, point, tuning))
+
+    for element, lane in enumerate(graph.element_lane):
+        if out.counts[element] == 0:
+            continue
+        halted = out.halted[element]
+        if 0 < halted < 0.5:
+            out.speeds[element] += halted * _CREEPING_M_PER_S
+            out.halted[element] = 0.0
+        elif 0 < halted < 1 and element == graph.lane_elements[lane]:
+            out.counts[element] += 1 - halted
+            out.halted[element] = 1.0
+        out.lane_vehicles[lane] += out.counts[element]
+        out.lane_halted[lane] += out.halted[element]
+    start, members = near
+    for lane, edge in enumerate(graph.lane_edge):
+        out.edge_vehicles[edge] += out.lane_vehicles[lane]
+        out.began[edge] += belief.began[lane]
+        out.ended[edge] += belief.ended[lane]
+        for element in members[start[lane] : start[lane + 1]]:
+            out.near_vehicles[lane] += out.counts[element]
+            out.near_halted[lane] += out.halted[element]
+    for point in belief.points:
+        if point.is_working and point.line < 0:
+            # Strangers on their way are on the road, but on no element: a model has them in its demand.
+            place = belief.places[point.place]
+            out.edge_vehicles[graph.lane_edge[place.lane]] += stranger_rate(point) * point.position_m / place.pace
+
+
+@inner_kernel
+def _add(out: Estimate, element: int, vehicles: float, speed: float) -> None:
+    out.counts[element] += vehicles
+    if speed < HALTED_M_PER_S:
+        out.halted[element] += vehicles
+    else:
+        out.speeds[element] += vehicles * speed
+
+
+@inner_kernel
+def _count_packet(out: Estimate, belief: Belief, packet: Record, tick_s: float) -> None:
+    """One that a detector has may be beyond its place's end. It is counted further on, as far as its way is sure."""
+    place = belief.places[packet.place]
+    position_m = packet.position_m
+    while position_m > place.length_m and packet.speed >= HALTED_M_PER_S:
+        is_at_light = place.is_lit and place.link < 0
+        if is_at_light and packet.sightings:
+            return  # the next picture tells where it went
+        if is_at_light or (place.link < 0 and place.end_way - place.first_way != 1):
+            break
+        position_m -= max(place.length_m, 0.1)
+        place = belief.places[place.likeliest if place.link < 0 else place.lane]
+    _add(out, piece_at(place, position_m), packet.weight, packet.speed)
+    if place.link < 0:
+        out.advanced[place.lane] += packet.weight * packet.speed * tick_s * place.pieces / max(place.length_m, 0.1)
+
+
+@inner_kernel
+def _count_queue(out: Estimate, belief: Belief, graph: Graph, point: Record, vehicles: float) -> None:
+    """Fill the room upstream of a checkpoint. What does not fit before the network's edge is a backlog."""
+    if vehicles <= 0:
+        return
+    is_held = point.line >= 0 and belief.places[point.line].open_s < 0
+    speed = 0.0 if point.is_covered else _CREEPING_M_PER_S if is_held else _LEAVING_M_PER_S
+    place = belief.places[point.place]
+    first = piece_at(place, point.position_m)
+    for _ in range(_MOST_PLACES_BACK):
+        for element in range(first, place.element + place.pieces):
+            room = place.length_m / place.pieces / place.space_m * (1.0 if speed < _LEAVING_M_PER_S else 0.6)
+            fitting = min(max(room - out.counts[element], 0.0), vehicles)
+            if fitting > 0.01:
+                _add(out, element, fitting, speed)
+                vehicles -= fitting
+        if vehicles <= 0.01 or (place.is_lit and place.link >= 0):
+            return
+        if place.before < 0:
+            out.backlog[graph.lane_edge[place.lane]] += vehicles
+            return
+        place = belief.places[place.before]
+        first = place.element
