@@ -72,6 +72,12 @@ def start_sumo(
     return _over_socket(config, log, gui, in_own_directory)
 
 
+def load_libsumo() -> None:
+    """Import it ahead of its first use, and leave the environment as it is."""
+    with _environment():
+        import_libsumo()
+
+
 def libsumo_is_busy() -> bool:
     """Whether libsumo holds a simulation in this process: one of ours, or the caller's own."""
     libsumo = sys.modules.get("libsumo")

@@ -46,6 +46,10 @@ class Pulse:
     """Memory that stays shared across a fork."""
 
     def __init__(self) -> None:
+        self.renew()
+
+    def renew(self) -> None:
+        """Start blank, and share nothing more with the processes of earlier forks."""
         self._memory = mmap.mmap(-1, _NUMBERS_BYTES + _PATH_BYTES)
         self._numbers = memoryview(self._memory)[:_NUMBERS_BYTES].cast("d")
 

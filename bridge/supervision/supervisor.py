@@ -27,6 +27,7 @@ def supervised() -> Iterator[None]:
         with INTERRUPTS.handled():
             yield
         return
+    PULSE.renew()
     sys.stdout.flush()
     signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
     parent = os.getpid()

@@ -31,7 +31,7 @@ class Order:
 
     def job(self) -> "Job":
         """The same run, as the bridge takes it."""
-        from noir_sumo.bridge.job import Job  # heavy, so a run's process loads it only after its fork
+        from noir_sumo.bridge.job import Job  # heavy, and `--help` loads this module
 
         return Job(
             scenario=self.scenario,

@@ -1,9 +1,9 @@
-"""The process of one run: `python -m noir_sumo.tools.workers.child SCRATCH FOLDER`."""
+"""What the process of one run does, once a `starter` has forked it."""
 
 import json
 import os
 import signal
-import sys
+import tempfile
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -18,11 +18,15 @@ ORDER_FILE = "order.json"
 ACCOUNT_FILE = "account.json"
 
 
-def main(scratch: Path, folder: Path) -> None:
-    """Carry out the order in `scratch` into the run folder, and leave in `scratch` how that ended."""
+def main(scratch: Path) -> None:
+    """Carry out the order in `scratch` into its run folder, and leave in `scratch` how that ended."""
     _end_with_parent()
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a parent in the background hands it down ignored
-    order = Order(**json.loads((scratch / ORDER_FILE).read_bytes()))
+    request = json.loads((scratch / ORDER_FILE).read_bytes())
+    order = Order(**request["order"])
+    folder = Path(request["folder"])
+    os.chdir(request["home"])
+    os.environ["TMPDIR"] = str(scratch)
+    tempfile.tempdir = None  # it may have read TMPDIR before the fork
     try:
         with supervised():
             outcome = Outcome("finished", _run(order, folder))
@@ -47,17 +51,14 @@ def _run(order: Order, folder: Path) -> str:
 
 
 def _end_with_parent() -> None:
-    """The parent holds our standard input open for as long as it lives."""
+    """The batch's process holds our standard input open for as long as it lives."""
 
     def wait() -> None:
-        os.read(0, 1)
+        with suppress(ConnectionError):
+            os.read(0, 1)
         if PULSE.sumo_pid:
             with suppress(ProcessLookupError):
                 os.kill(PULSE.sumo_pid, signal.SIGKILL)
         os.killpg(0, signal.SIGKILL)
 
     Thread(target=wait, daemon=True).start()
-
-
-if __name__ == "__main__":
-    main(*map(Path, sys.argv[1:]))

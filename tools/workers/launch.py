@@ -4,8 +4,6 @@ import json
 import os
 import shutil
 import signal
-import subprocess
-import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict
@@ -15,6 +13,7 @@ from time import monotonic
 
 from noir_sumo.tools.batches.order import Order, Outcome
 from noir_sumo.tools.workers import child
+from noir_sumo.tools.workers.pool import Starter, borrowed_starter
 
 LOG_FILE = "output.log"
 _POLL_S = 0.1
@@ -34,34 +33,34 @@ def launch(
     inherited: Sequence[int] = (),
 ) -> Outcome:
     """Fill the run folder. `scratch` is an empty folder, and `inherited` are descriptors for the process to hold."""
-    (scratch / child.ORDER_FILE).write_text(json.dumps(asdict(order)))
-    with (scratch / LOG_FILE).open("wb") as log:
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-m", child.__name__, str(scratch), str(folder)],
-            cwd=home,
-            env=_ONE_THREAD | dict(os.environ) | {"TMPDIR": str(scratch)},
-            stdin=subprocess.PIPE,
-            stdout=log,
-            stderr=log,
-            pass_fds=inherited,
-            start_new_session=True,
-        )
-    with process:
+    request = {"order": asdict(order), "folder": str(folder), "home": str(home)}
+    (scratch / child.ORDER_FILE).write_text(json.dumps(request))
+    with (scratch / LOG_FILE).open("ab") as log, borrowed_starter(_environment(home), log.fileno()) as starter:
+        starter.begin(scratch.absolute(), [log.fileno(), *inherited])
         try:
-            cut_short = _wait(process, order.time_limit_s or inf, is_called_off)
+            cut_short = _wait(starter, order.time_limit_s or inf, is_called_off)
         finally:
-            _end(process)
-    outcome = _own_account(scratch) or Outcome("failed", _cause_of_death(process.returncode, scratch / LOG_FILE))
+            _end(starter)
+        status = -signal.SIGKILL if starter.run_status is None else starter.run_status
+    outcome = _own_account(scratch) or Outcome("failed", _cause_of_death(status, scratch / LOG_FILE))
     folder.mkdir(parents=True, exist_ok=True)
     if (scratch / LOG_FILE).stat().st_size:
         shutil.move(scratch / LOG_FILE, folder / LOG_FILE)
     return outcome if outcome.status == "finished" else cut_short or outcome
 
 
-def _wait(process: subprocess.Popen[bytes], limit_s: float, is_called_off: Callable[[], bool]) -> Outcome | None:
-    """Returns once the process has ended, or with the reason why it must."""
+def _environment(home: Path) -> dict[str, str]:
+    """Python's relative search paths start from `home`, as all others do."""
+    environment = _ONE_THREAD | dict(os.environ)
+    if searched := environment.get("PYTHONPATH"):
+        environment["PYTHONPATH"] = os.pathsep.join(str(home / path) for path in searched.split(os.pathsep))
+    return environment
+
+
+def _wait(starter: Starter, limit_s: float, is_called_off: Callable[[], bool]) -> Outcome | None:
+    """Returns once the run's process has ended, or with the reason why it must."""
     deadline = monotonic() + limit_s
-    while not _ends_within(process, _POLL_S):
+    while not starter.has_ended(_POLL_S):
         if is_called_off():
             return Outcome("interrupted", "the batch was interrupted")
         if monotonic() > deadline:
@@ -69,18 +68,17 @@ def _wait(process: subprocess.Popen[bytes], limit_s: float, is_called_off: Calla
     return None
 
 
-def _ends_within(process: subprocess.Popen[bytes], seconds: float) -> bool:
-    with suppress(subprocess.TimeoutExpired):
-        process.wait(seconds)
-    return process.returncode is not None
-
-
-def _end(process: subprocess.Popen[bytes]) -> None:
-    """Ask first. Then end it, and whatever it started."""
-    process.send_signal(signal.SIGINT)
-    _ends_within(process, _GRACE_S)
+def _end(starter: Starter) -> None:
+    """Ask first. Then end the run's process, and whatever it started."""
+    has_ended = starter.has_ended(0.0)
+    if starter.run_pid is None:
+        return
+    if not has_ended:
+        with suppress(ProcessLookupError):
+            os.kill(starter.run_pid, signal.SIGINT)
+        starter.has_ended(_GRACE_S)
     with suppress(ProcessLookupError, PermissionError):
-        os.killpg(process.pid, signal.SIGKILL)
+        os.killpg(starter.run_pid, signal.SIGKILL)
 
 
 def _own_account(scratch: Path) -> Outcome | None:
