@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+from functools import lru_cache
 from math import cos, sin
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -38,6 +39,28 @@ def build_scenario(noir: Noir, folder: Path, *, seed: int) -> Path:
     return folder / CONFIG_FILE
 
 
+def _network(plain: tuple[tuple[str, bytes], ...]) -> bytes:
+    """What netconvert builds from these kinds of file, with these contents."""
+    command = [str(binary("netconvert")), "--output-file", NET_FILE, "--no-turnarounds", "--no-warnings"]
+    command += ["--xml-validation", "never"]
+    with TemporaryDirectory() as scratch:
+        for kind, content in plain:
+            (Path(scratch) / f"{kind}.xml").write_bytes(content)
+            command += [f"--{kind}-files", f"{kind}.xml"]
+        environment = os.environ | sumo_variables()
+        done = subprocess.run(command, cwd=scratch, env=environment, capture_output=True, text=True)
+        if done.returncode:
+            raise RunError(f"netconvert could not build the network: {done.stderr.strip()}")
+        text = (Path(scratch) / NET_FILE).read_bytes()
+    # The comment at the top holds the time, which would give equal networks different hashes.
+    return text[: text.index(b"<!--")] + text[text.index(b"<net ") :]
+
+
+_MOST_EDGES_TO_KEEP = 200
+_kept_network = lru_cache(maxsize=32)(_network)
+"""Starting netconvert takes as long as a short run, and a program often runs one small network again and again."""
+
+
 class _PlainFiles:
     """netconvert's input: nodes, edges, connections and programs."""
 
@@ -55,19 +78,9 @@ class _PlainFiles:
     def convert(self, target: Path) -> None:
         """Run netconvert, and save the network that it builds as `target`."""
         files = {"node": self.nodes, "edge": self.edges, "connection": self.connections, "tllogic": self.programs}
-        command = [str(binary("netconvert")), "--output-file", NET_FILE, "--no-turnarounds", "--no-warnings"]
-        command += ["--xml-validation", "never"]
-        with TemporaryDirectory() as scratch:
-            for kind, root in files.items():
-                write_xml(root, Path(scratch) / f"{kind}.xml")
-                command += [f"--{kind}-files", f"{kind}.xml"]
-            environment = os.environ | sumo_variables()
-            done = subprocess.run(command, cwd=scratch, env=environment, capture_output=True, text=True)
-            if done.returncode:
-                raise RunError(f"netconvert could not build the network: {done.stderr.strip()}")
-            # The comment at the top holds the time, which would give equal networks different hashes.
-            text = (Path(scratch) / NET_FILE).read_bytes()
-            target.write_bytes(text[: text.index(b"<!--")] + text[text.index(b"<net ") :])
+        plain = tuple((kind, etree.tostring(root, encoding="UTF-8", pretty_print=True)) for kind, root in files.items())
+        is_small = len(self.edges) <= _MOST_EDGES_TO_KEEP
+        target.write_bytes(_kept_network(plain) if is_small else _network(plain))
 
     def _add_node(self, node: str, position: Point, *, signal: bool = False) -> str:
         kind = "traffic_light" if signal else "priority"

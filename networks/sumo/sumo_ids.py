@@ -1,11 +1,13 @@
 """Ids that SUMO accepts for names that people choose."""
 
 import re
+from functools import lru_cache
 
 _AFTER_ROLE = "~~"
 """No name's id holds this, because a ~ in one is always followed by a digit or a letter."""
 
 
+@lru_cache(maxsize=4096)  # each route asks again
 def sumo_id(name: str) -> str:
     """The name itself where it is plain. Other characters become ~ and their bytes in hexadecimal."""
     return re.sub(r"[^A-Za-z0-9_.#-]", lambda found: "".join(f"~{byte:02X}" for byte in found[0].encode()), name)
