@@ -1,3 +1,5 @@
+import gc
+import os
 import sys
 from typing import NamedTuple
 
@@ -8,6 +10,21 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each of pytest's workers has one core
+gc.set_threshold(50_000)  # as the command line does
+
+
+def pytest_collection_finish():
+    gc.freeze()  # what has been imported is no garbage, and need not be searched again and again
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_fixture_setup():
+    """A batch reuses the warm processes of the last only in the same environment, and pytest keeps changing this."""
+    os.environ.pop("PYTEST_CURRENT_TEST", None)
+
+
+pytest_pyfunc_call = pytest_fixture_setup
 
 
 class Finished(NamedTuple):

@@ -6,6 +6,7 @@ A timeline is a list of (state, seconds).
 
 import gzip
 from collections import defaultdict
+from functools import cache
 from itertools import groupby, pairwise
 from math import inf
 from random import Random
@@ -115,11 +116,16 @@ def _light_times(timeline, at):
     return least
 
 
+@cache
+def _greens(state):
+    return {at for at, letter in enumerate(state) if letter in "Gg"}
+
+
 def _clearance_s(timeline, at, rivals, *, or_settled):
     """The shortest time from the light's green to a rival's, or to a state in which nothing is changing."""
     least, gap_s = inf, inf
     for state, seconds in timeline:
-        greens = {other for other, letter in enumerate(state) if letter in "Gg"}
+        greens = _greens(state)
         if at not in greens and (greens & rivals or (or_settled and greens and not set(state) & set("yYu"))):
             least = min(least, gap_s)
         gap_s = 0 if at in greens else gap_s + seconds
@@ -171,7 +177,8 @@ def pair_faults(program, shown, foes):
     for ending, starting in sorted(foes):
         if any(state[ending] in "Gg" and state[starting] in "Gg" for state, *_ in program):
             continue
-        until_stage = [(_as_stage(state, seconds, ending, starting, foes, main), seconds) for state, seconds in own]
+        stages = {step: _as_stage(*step, ending, starting, foes, main) for step in set(own)}
+        until_stage = [(stages[step], step[1]) for step in own]
         needed_s = min(intergreens(until_stage, 0, 1), default=0)
         given_s = min(intergreens(shown, ending, starting), default=inf)
         if given_s + 1e-6 < needed_s:

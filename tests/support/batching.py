@@ -5,13 +5,11 @@ import os
 import subprocess
 from contextlib import contextmanager, suppress
 
-import commands
 import psutil
 from commands import wait_for
+from forking import Forked
 
 from noir_sumo.networks.sumo.binaries import binary, sumo_variables
-
-COMMAND = [*commands.COMMAND, "batch"]
 
 CONTROLLERS = '''
 import os, pathlib, subprocess, time
@@ -123,7 +121,7 @@ class Gate:
         self.folder = folder
         folder.mkdir()
         (folder / "shut").touch()
-        self.environment = os.environ | {"GATE": str(folder)}
+        self.variables = {"GATE": str(folder)}
 
     def held(self, count):
         """The processes that simulate, once so many have come."""
@@ -140,11 +138,15 @@ def is_gone(process):
     return True
 
 
+def started(*arguments, **variables):
+    """`noir-sumo batch` as a process of its own."""
+    return owned(Forked("batch", *arguments, **variables))
+
+
 @contextmanager
-def started(command, **options):
-    """A process of our own, which is ended with all that it started."""
-    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
-    with psutil.Popen([str(word) for word in command], start_new_session=True, **options) as process:
+def owned(process):
+    """Ends a process of our own, with all that it started."""
+    with process:
         try:
             yield process
         finally:

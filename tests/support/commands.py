@@ -1,13 +1,13 @@
 """The command line as a process of its own, as a user starts it."""
 
 import os
-import signal
 import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
 
 import psutil
+from forking import Forked
 
 COMMAND = [sys.executable, "-c", "from noir_sumo.tools.cli import main; main()"]
 PATIENCE_S = 240
@@ -40,19 +40,21 @@ class Started:
 
 
 @contextmanager
-def started(*arguments, out, sumo_options=(), before=(), prepare=lambda: None, **variables):
-    def first():
-        signal.signal(signal.SIGINT, signal.SIG_DFL)  # a suite that runs in the background has it ignored
-        prepare()
-
-    words = map(str, [*before, *COMMAND, *arguments, "--out", out, "--", *sumo_options])
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([*words], env=os.environ | variables, start_new_session=True, preexec_fn=first, **pipes) as p:
-        run = Started(p, out)
+def started(*arguments, out, sumo_options=(), before=(), prepare=None, is_fresh=False, **variables):
+    """It is forked, unless it runs under a command `before` it, or `is_fresh` for `variables` that imports read."""
+    words = [*arguments, "--out", out, "--", *sumo_options]
+    if before or is_fresh:
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        command = [str(word) for word in (*before, *COMMAND, *words)]
+        opened = subprocess.Popen(command, env=os.environ | variables, start_new_session=True, **pipes)
+    else:
+        opened = Forked(*words, prepare=prepare, **variables)
+    with opened:
+        run = Started(opened, out)
         try:
             yield run
         finally:
-            for process in (p, *run.family):
+            for process in (opened, *run.family):
                 with suppress(psutil.NoSuchProcess):
                     process.kill()
 

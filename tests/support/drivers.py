@@ -1,6 +1,6 @@
 """Controllers that try the bridge's patience, and a run that keeps what the sensors and SUMO said."""
 
-from copy import deepcopy
+import pickle
 from random import Random
 from types import SimpleNamespace
 
@@ -29,13 +29,26 @@ class Stubborn:
         return self.action
 
 
+def _copy(observation):
+    """Unlike `deepcopy`, this keeps arrays read-only. For others, each kernel would be compiled a second time."""
+    return pickle.loads(pickle.dumps(observation, protocol=5))
+
+
+def as_sensed(readings):
+    """A model's readings, read-only where they are in a run, so that no kernel is compiled a second time."""
+    frozen = readings._make(array.copy() for array in readings)
+    for name, array in frozen._asdict().items():
+        array.flags.writeable = name in ("lights", "backlog", "meter_queues")
+    return frozen
+
+
 def watched_run(folder, ask=lambda sumo: None, **job):
     """Run a job. `seen` holds each tick's observation, and `asked` what `ask` got from SUMO at that tick."""
     run = SimpleNamespace(folder=folder, seen=[], asked=[])
 
     def attach(live):
         run.network = live.prepared.network
-        live.watchers.of_observations.append(lambda observation: run.seen.append(deepcopy(observation)))
+        live.watchers.of_observations.append(lambda observation: run.seen.append(_copy(observation)))
         live.watchers.of_truth.append(lambda _: run.asked.append(ask(live.sumo and live.sumo.api)))
 
     run.summary = run_job(Job(**job), folder, attachments=[attach])

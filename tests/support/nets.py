@@ -4,6 +4,9 @@ import csv
 import hashlib
 import os
 import subprocess
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from noir_sumo.networks.sumo.binaries import binary, sumo_home, sumo_variables
 
@@ -29,12 +32,20 @@ def network(folder, nodes, edges, *options, programs="", connections=""):
         "connection": connections,
         "tllogic": programs,
     }
-    for kind, text in texts.items():
-        if text:
-            (folder / f"{kind}.xml").write_text(f"<{kind}s>{text}</{kind}s>")
-            options += (f"--{kind}-files", f"{kind}.xml")
-    call("netconvert", "-o", "city.net.xml", "--no-turnarounds", "-X", "never", *options, folder=folder)
+    (folder / "city.net.xml").write_bytes(_converted(tuple(texts.items()), options))
     return folder / "city.net.xml"
+
+
+@cache
+def _converted(texts, options):
+    """Many tests draw the same network, and netconvert takes a tenth of a second to start."""
+    with TemporaryDirectory() as folder:
+        for kind, text in texts:
+            if text:
+                Path(folder, f"{kind}.xml").write_text(f"<{kind}s>{text}</{kind}s>")
+                options += (f"--{kind}-files", f"{kind}.xml")
+        call("netconvert", "-o", "city.net.xml", "--no-turnarounds", "-X", "never", *options, folder=folder)
+        return Path(folder, "city.net.xml").read_bytes()
 
 
 def crossroads(folder, *options, centre='type="traffic_light"', **files):

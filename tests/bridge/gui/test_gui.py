@@ -123,7 +123,7 @@ def test_the_scenarios_snapshots_and_logs_go_to_the_run_folder_with_libsumo_as_t
     config = nets.scenario(net, nets.flows("NC CS"), end=20, **options)
     before = nets.contents(net.parent)
     words = ("run", config, "--controller", "fixed", "--gui")
-    with started(*words, out=tmp_path / "run", sumo_options=HURRIED, LIBSUMO_AS_TRACI="1") as command:
+    with started(*words, out=tmp_path / "run", sumo_options=HURRIED, is_fresh=True, LIBSUMO_AS_TRACI="1") as command:
         assert command.end()[0] == 0
     assert nets.contents(net.parent) == before
     assert {"shot.png", "all.log", "errors.log"} <= {path.name for path in (tmp_path / "run/sumo").iterdir()}

@@ -6,11 +6,13 @@ import shutil
 import signal
 import subprocess
 import sys
+from functools import partial
 
 import nets
 import pytest
 from commands import started
 
+from noir_sumo.bridge.supervision import supervisor
 from noir_sumo.bridge.supervision.compiling import NOTICE
 from noir_sumo.controller.inflow import condensed
 from noir_sumo.tools import read_summary, report, run
@@ -65,7 +67,9 @@ def test_an_interrupt_closes_sumo_in_order(endless, tmp_path, backend, send):
 
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_sumo_crashes(endless, tmp_path, backend):
-    with fixed(endless, tmp_path, backend, prepare=lambda: resource.setrlimit(resource.RLIMIT_CORE, (0, 0))) as command:
+    with fixed(
+        endless, tmp_path, backend, prepare=partial(resource.setrlimit, resource.RLIMIT_CORE, (0, 0))
+    ) as command:
         command.wait_for_rows(4)
         command.family[-1].send_signal(signal.SIGSEGV)
         status, errors = command.end()
@@ -94,7 +98,8 @@ def test_sumo_hangs(endless, tmp_path, blocked_pipe, backend):
 
 
 def test_an_interrupt_ends_a_sumo_that_hangs(endless, tmp_path):
-    with fixed(endless, tmp_path / "run") as command:
+    hurry = partial(exec, f"import {supervisor.__name__} as it; it._INSIST_AFTER_S = 0.5; it._KILL_AFTER_S = 1", {})
+    with fixed(endless, tmp_path / "run", prepare=hurry) as command:
         command.wait_for_rows(4)
         command.family[0].suspend()
         command.process.send_signal(signal.SIGINT)
@@ -108,7 +113,7 @@ def test_a_slow_controller_and_its_compilation_are_no_hang(net, tmp_path):
         "    def decide(self, observation): time.sleep(2.5 * (observation.time_s == 3))"
     )
     config = nets.scenario(net, nets.flows("NC CS"), name="short", end=10)
-    cold = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NOIR_SUMO_HANG_S": "2"}
+    cold = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NOIR_SUMO_HANG_S": "2", "is_fresh": True}
     with started("run", config, "--controller", f"{tmp_path}/slow.py:Slow", out=tmp_path / "run", **cold) as command:
         assert command.end() == (0, NOTICE + "\n")
 
@@ -133,14 +138,11 @@ def test_sumo_rejects_a_route_in_mid_run(net, tmp_path, backend, noir_sumo):
     assert kept_results(tmp_path, "failed").end_s == 90
 
 
-@pytest.mark.parametrize(("end_s", "words"), [(FOR_EVER_S, "cannot be written"), (3000, "cut short")])
-def test_files_can_grow_no_more(endless, tmp_path, end_s, words):
+@pytest.mark.parametrize(("more", "words"), [("--set=step_s=2", "cannot be written"), ("--end=3000", "cut short")])
+def test_files_can_grow_no_more(endless, tmp_path, more, words):
     """In the shorter run only SUMO's files reach the limit, and SUMO says nothing of it."""
-
-    def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
-
-    with fixed(endless, tmp_path, "libsumo", "--end", end_s, prepare=limit, PYTHONDONTWRITEBYTECODE="1") as command:
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (40_000, 40_000))
+    with fixed(endless, tmp_path, "libsumo", more, prepare=limit) as command:
         status, errors = command.end()
     assert status == 1 and words in errors
     assert kept_results(tmp_path, "failed").delay_s is None

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from drivers import as_sensed
 from nets import flows, network, scenario
 
 from noir_sumo.controller import Settings
@@ -17,7 +18,7 @@ def readings(model, halted):
     """All lights are green, and the only vehicles are those that stand on each element."""
     net = model.network
     on_lanes = np.bincount(model.graph.element_lane, halted)
-    return LaneReadings(
+    found = LaneReadings(
         counts=halted,
         halted=halted,
         speeds=0 * halted,
@@ -29,6 +30,7 @@ def readings(model, halted):
         backlog=np.zeros(len(net.roads)),
         meter_queues=np.zeros(0),
     )
+    return as_sensed(found)
 
 
 def charged_turns(folder, apart_m, standing):

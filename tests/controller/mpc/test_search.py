@@ -57,8 +57,7 @@ class Case:
     def search(self):
         j, model = self.junctions, self.model
         plans = Plans(np.zeros((1, TICKS), int), np.array([self.phase]), np.zeros(1, int), j.first_pack)
-        blocking, nobody = no_blocking(model.graph, model.turns), np.zeros(0)
-        nobody.flags.writeable = False
+        blocking, nobody = no_blocking(model.graph, model.turns), np.zeros(0, bool)
         arguments = self.state, model.parameters, blocking, nobody, self.local, self.labels, self.tuning, FLOW
         plan_signals(np.array([0]), plans, j, *arguments)
         return plans.phases[0], self.labels.scores[TICKS].min()

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from audit import run_faults
-from drivers import watched_run
+from drivers import as_sensed, watched_run
 from nets import crossroads, flows, one_way_crossing, program, scenario
 
 from noir_sumo.controller import Settings
@@ -48,7 +48,7 @@ def test_a_forecast_counts_a_vehicle_that_waits_in_the_junction_once(grid):
     lights[link] = ord("g")
     density = snapshot.density.copy()
     density[graph.lane_edge[graph.link_to[link]]] += 1 - snapshot.readings.counts[graph.lane_elements[-1] + link]
-    readings = snapshot.readings._replace(counts=counts, halted=halted, lights=lights)
+    readings = as_sensed(snapshot.readings._replace(counts=counts, halted=halted, lights=lights))
     green = np.full((900, len(net.links)), ord("G"), np.uint8)
     waiting = replace(snapshot, readings=readings, density=density)
     forecast = model.forecast(waiting, green, np.zeros((900, len(net.meters))))

@@ -2,10 +2,10 @@
 
 import json
 import shutil
-import subprocess
 
 import pytest
-from commands import COMMAND
+from commands import PATIENCE_S
+from forking import Forked
 from locking import single_track
 from nets import table
 
@@ -48,7 +48,7 @@ def delay_rows(folder):
 @pytest.fixture(scope="module")
 def ran_on(tmp_path_factory):
     folder = tmp_path_factory.mktemp("locks")
-    return batch(experiment(folder, "continue"), out=folder / "batch")
+    return batch(experiment(folder, "continue"), out=folder / "batch", jobs=1)
 
 
 def test_a_batch_counts_locked_runs_and_gives_the_median(ran_on):
@@ -77,7 +77,7 @@ def test_where_a_summary_says_nothing_of_locks_they_are_unknown(ran_on, tmp_path
 
 
 def test_a_run_that_stopped_at_its_lock_cannot_win(tmp_path):
-    result = batch(experiment(tmp_path, "stop"), out=tmp_path / "batch")
+    result = batch(experiment(tmp_path, "stop"), out=tmp_path / "batch", jobs=1)
     hasty = delay_rows(result.folder)["hasty"]
     assert (hasty["mean"], hasty["median"], hasty["locked"]) == ("", "", "3")
     assert all(run.metrics.keys() == {"locks", "end_s"} for run in result.runs if run.controller == "hasty")
@@ -86,8 +86,8 @@ def test_a_run_that_stopped_at_its_lock_cannot_win(tmp_path):
 
 
 def test_the_terminal_says_when_where_and_who(tmp_path):
-    command = [*COMMAND, "run", single_track(tmp_path), "--controller", "fixed", "--out", tmp_path / "run"]
-    done = subprocess.run(command, capture_output=True, text=True)
+    with Forked("run", single_track(tmp_path), "--controller", "fixed", "--out", tmp_path / "run") as done:
+        printed, errors = done.communicate(PATIENCE_S)
     (lock,) = read_summary(tmp_path / "run").locks
-    assert done.returncode == 0 and "Locks" in done.stdout
-    assert all(part in done.stderr for part in (f"{lock.time_s:.0f} s", lock.place, *lock.vehicles))
+    assert done.returncode == 0 and "Locks" in printed
+    assert all(part in errors for part in (f"{lock.time_s:.0f} s", lock.place, *lock.vehicles))

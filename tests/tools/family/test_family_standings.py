@@ -81,7 +81,7 @@ def part(tmp_path):
     return home.parent
 
 
-def test_the_command_prints_what_its_batch_measured_and_resumes(part, tmp_path):
+def test_the_command_prints_what_its_batch_measured_and_resumes(part, tmp_path, monkeypatch, capsys):
     out = tmp_path / "out"
     command = [sys.executable, "-m", "noir_sumo.tools.family", "compare", part, "--out", out, "--controllers", "fixed"]
     first = subprocess.run(command, capture_output=True, text=True, check=True)
@@ -89,7 +89,10 @@ def test_the_command_prints_what_its_batch_measured_and_resumes(part, tmp_path):
     assert f"| calm | light | {read_summary(summary.parent).delay_s:.1f}, empty |" in first.stdout
     assert (out / "standings.md").read_text() == first.stdout
     written_ns = summary.stat().st_mtime_ns
-    assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == first.stdout
+    monkeypatch.setattr(sys, "argv", ["family", *map(str, command[3:])])
+    with pytest.raises(SystemExit, match="0"):
+        main()
+    assert capsys.readouterr().out == first.stdout
     assert summary.stat().st_mtime_ns == written_ns
 
 

@@ -179,7 +179,8 @@ def test_what_is_no_result_is_refused(folder, tmp_path, noir_sumo):
 
 
 def test_the_results_are_printed_whatever_the_locale(tmp_path):
-    with started("run", SAMPLES / "fork.toml", "--backend", "model", out=tmp_path, PYTHONIOENCODING="ascii") as command:
+    words = ("run", SAMPLES / "fork.toml", "--backend", "model", "--controller", "fixed")
+    with started(*words, out=tmp_path, is_fresh=True, PYTHONIOENCODING="ascii") as command:
         assert "Mean total ρ".encode() in command.process.stdout.buffer.read()
 
 

@@ -4,17 +4,30 @@ import json
 import os
 import shutil
 import signal
-import subprocess
 import sys
 from contextlib import ExitStack
 
+import psutil
 import pytest
-from batching import COMMAND, Gate, is_gone, routes, rows, started, without_timings, write_project
+from batching import Gate, is_gone, owned, routes, rows, started, without_timings, write_project
 from commands import PATIENCE_S, wait_for
 from lxml import etree
 
 from noir_sumo.networks.errors import InputError
 from noir_sumo.tools import batch, read_validation, report
+
+TELLER = """
+import os, numpy, psutil
+
+class Teller:
+    def __init__(self, network, settings):
+        starter = psutil.Process().parent().ppid()
+        print("WORD", os.environ.get("MOOD", "unset"), hasattr(numpy, "mark"), starter, numpy.random.random())
+        numpy.mark = os.environ["MOOD"] = "left behind"
+
+    def decide(self, observation):
+        pass
+"""
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +78,7 @@ def test_every_controller_meets_the_same_demand_for_a_seed(reference):
 
 def test_two_jobs_give_the_results_of_one_and_refuse_a_second_batch(experiment, reference, tmp_path):
     gate, out = Gate(tmp_path / "gate"), tmp_path / "out"
-    with started([*COMMAND, experiment, "--out", out, "--jobs", 2], env=gate.environment) as process:
+    with started(experiment, "--out", out, "--jobs", 2, **gate.variables) as process:
         gate.held(2)
         with pytest.raises(InputError, match="Another batch is running"):
             batch(experiment, out=out)
@@ -79,7 +92,7 @@ def test_two_jobs_give_the_results_of_one_and_refuse_a_second_batch(experiment, 
 
 def test_a_killed_batch_resumes_to_the_same_results(experiment, reference, tmp_path):
     gate, out = Gate(tmp_path / "gate"), tmp_path / "out"
-    with started([*COMMAND, experiment, "--seeds", 1, "--out", out, "--jobs", 1], env=gate.environment) as process:
+    with started(experiment, "--seeds", 1, "--out", out, "--jobs", 1, **gate.variables) as process:
         gate.held(1)
         family = process.children(recursive=True)
         process.kill()
@@ -123,8 +136,8 @@ def test_only_what_used_a_changed_file_runs_again(tmp_path):
 def test_a_killed_sumo_and_a_failing_controller_lose_no_other_run(experiment, reference, tmp_path):
     gate, out = Gate(tmp_path / "gate"), tmp_path / "out"
     controllers = "code/own.py:Alternate,code/own.py:Raises,fixed"
-    command = [*COMMAND, experiment, "--controllers", controllers, "--seeds", 1, "--out", out, "--jobs", 1]
-    with started(command, env=gate.environment) as process:
+    command = [experiment, "--controllers", controllers, "--seeds", 1, "--out", out, "--jobs", 1]
+    with started(*command, **gate.variables) as process:
         gate.held(1)[0].kill()
         _, errors = process.communicate(timeout=PATIENCE_S)
     killed, raised, fixed = rows(out / "runs.csv")
@@ -133,6 +146,22 @@ def test_a_killed_sumo_and_a_failing_controller_lose_no_other_run(experiment, re
     assert "SIGKILL" in killed["reason"] and "no plan" in raised["reason"]
     assert killed["delay_s"] == raised["delay_s"] == ""
     assert float(fixed["delay_s"]) == reference.runs[0].metrics["delay_s"]
+
+
+def test_a_run_inherits_nothing_from_the_one_before(tmp_path, monkeypatch):
+    """Though both are forked from one process. Each sees the environment and the code as they are when it starts."""
+    experiment = write_project(tmp_path)
+
+    def told(seeds, word):
+        (tmp_path / "teller.py").write_text(TELLER.replace("WORD", word))
+        result = batch(experiment, controllers=["teller.py:Teller"], seeds=seeds, jobs=1, out=tmp_path / word)
+        return [(run.folder / "output.log").read_text().split() for run in result.runs]
+
+    first, second, third = told([1, 2, 3], "old")
+    assert first[:3] == second[:3] == third[:3] == ["old", "unset", "False"]
+    assert second[3] == third[3] and second[4] != third[4]
+    monkeypatch.setenv("MOOD", "calm")
+    assert told([1], "newer")[0][:2] == ["newer", "calm"]
 
 
 def test_a_run_that_passes_its_time_limit_fails(experiment, tmp_path):
@@ -153,8 +182,8 @@ def test_a_run_whose_input_changes_under_it_does_not_count(tmp_path):
 
 def test_ctrl_c_leaves_no_process_behind(experiment, tmp_path):
     gate, out = Gate(tmp_path / "gate"), tmp_path / "out"
-    command = [*COMMAND, experiment, "--controllers", "code/own.py:Spawns", "--out", out, "--jobs", 1]
-    with started(command, env=gate.environment, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)) as process:
+    command = [experiment, "--controllers", "code/own.py:Spawns", "--out", out, "--jobs", 1]
+    with started(*command, **gate.variables) as process:
         gate.held(1)
         family = process.children(recursive=True)
         assert "sleep" in [member.name() for member in family]
@@ -165,16 +194,16 @@ def test_ctrl_c_leaves_no_process_behind(experiment, tmp_path):
     assert statuses(out) == ["interrupted", "missing"]
 
 
-def test_a_missed_requirement_gives_status_1_without_a_new_run(experiment, reference, tmp_path):
+def test_a_missed_requirement_gives_status_1_without_a_new_run(experiment, reference, tmp_path, noir_sumo):
     out = shutil.copytree(reference.folder, tmp_path / "out")
     strict = experiment.with_name("strict.toml")
     strict.write_text(
         experiment.read_text()
         + 'require = [{ holds = "phi1" }, { metric = "delay_s", at_most = 1, controllers = ["own"] }]'
     )
-    done = subprocess.run([*COMMAND, strict, "--out", out], capture_output=True, text=True)
-    missed = [line for line in done.stderr.splitlines() if line.startswith("Requirement missed")]
-    assert done.returncode == 1 and len(missed) == 1 and "cross under own: delay_s is" in missed[0]
+    done = noir_sumo("batch", strict, "--out", out)
+    missed = [line for line in done.err.splitlines() if line.startswith("Requirement missed")]
+    assert done.status == 1 and len(missed) == 1 and "cross under own: delay_s is" in missed[0]
     assert written_at(out) == written_at(reference.folder)
 
 
@@ -235,17 +264,20 @@ class Cluster:
         command = [sys.executable, "-m", "dask", *words, *loopback]
         log = self._stack.enter_context((self._folder / f"{name}.log").open("w"))
         options = {"cwd": self._folder / name, "env": self._environment, "stdout": log, "stderr": log}
-        return self._stack.enter_context(started(command, **options))
+        return self._stack.enter_context(
+            owned(psutil.Popen([str(word) for word in command], start_new_session=True, **options))
+        )
 
 
 def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(reference, tmp_path):
     pytest.importorskip("distributed")
     experiment, gate, out = write_project(tmp_path / "project"), Gate(tmp_path / "gate"), tmp_path / "out"
     with ExitStack() as stack:
-        cluster = Cluster(stack, tmp_path, gate.environment)
-        command = [*COMMAND, experiment, "--out", out, "--scheduler", cluster.address]
-        client = stack.enter_context(started([*command, "--seeds", 1]))
-        assert "no worker yet" in client.stderr.readline()
+        cluster = Cluster(stack, tmp_path, os.environ | gate.variables)
+        command = [experiment, "--out", out, "--scheduler", cluster.address]
+        client = stack.enter_context(started(*command, "--seeds", 1))
+        wait_for(lambda: client.printed()[1] or client.poll() is not None)
+        assert "no worker yet" in client.printed()[1]
         experiment.parent.rename(tmp_path / "out of reach")
         workers = [cluster.worker("first"), cluster.worker("second")]
         victim = next(parent for parent in gate.held(1)[0].parents() if parent.pid in [w.pid for w in workers])
@@ -262,8 +294,9 @@ def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(referen
         shutil.rmtree(gate.folder)
         gate = Gate(gate.folder)
         (tmp_path / "out of reach").rename(experiment.parent)
-        client = stack.enter_context(started([*command, "--controllers", "own", "--seeds", 3]))
+        client = stack.enter_context(started(*command, "--controllers", "own", "--seeds", 3))
         [simulation] = gate.held(1)
         client.terminate()
-        assert client.wait(PATIENCE_S) == 130
+        client.communicate(PATIENCE_S)
+        assert client.returncode == 130
         wait_for(lambda: is_gone(simulation))
