@@ -15,7 +15,7 @@ from noir_sumo.bridge.forecasting.models import MODELS
 from noir_sumo.bridge.sensing.placing import equip
 from noir_sumo.bridge.sensing.sensors import sensor_problems, sensor_warnings
 from noir_sumo.bridge.sumo.display import display_problems
-from noir_sumo.bridge.sumo.run_options import option_warnings
+from noir_sumo.bridge.sumo.run_options import emission_warnings, option_warnings
 from noir_sumo.controller.estimation.equipment import Equipment
 from noir_sumo.controller.settings import OPTION_PREFIX, OwnOptions, Settings, flattened, parse_settings
 from noir_sumo.networks.errors import InputError, held_warnings, refuse, suggestion
@@ -134,6 +134,10 @@ def _run_warnings(prepared: Prepared) -> Iterator[str]:
     yield from sensor_warnings(prepared.network, prepared.equipment, prepared.settings)
     if prepared.backend != "model":
         yield from wait_limit_warnings(prepared.network, prepared.choice.entry, prepared.settings)
+    if prepared.settings.emissions and prepared.backend == "model":
+        yield "The setting emissions is ignored: the model back end has no vehicles that could emit."
+    elif prepared.settings.emissions:
+        yield from emission_warnings(prepared.config)
 
 
 def _checked(job: Job, scratch: Path, other_problems: list[str] | None) -> Prepared:

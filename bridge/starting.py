@@ -108,6 +108,7 @@ def _stage(prepared: Prepared, run_folder: Path) -> Staged:
         programs=programs,
         drives_meters=not prepared.keeps_own_meters,
         frees_locks=prepared.settings.on_lock == "teleport",
+        emissions=prepared.settings.emissions,
         extra=extra,
     )
     driven = {signal.sumo_id for signal in prepared.network.signals if programs is None}

@@ -6,12 +6,14 @@ from typing import Any, TypeVar
 
 from noir_sumo.controller.options import Declared, declarations, option
 from noir_sumo.networks.errors import refuse, suggestion
+from noir_sumo.networks.modes import DEFAULT_PEOPLE
 
 REFINEMENTS = ("platoons", "spillback", "blocking", "stalls", "learning", "switching", "speeds", "gating")
 """The parts of `mpc` that `without` can switch off, to measure what each is worth."""
 SENSOR_KINDS = ("camera", "loops", "own", "probes")
 OPTION_PREFIX = "controller."
 """Begins the key of a controller's own option."""
+_MOST_PEOPLE = 10_000
 
 T = TypeVar("T")
 
@@ -56,6 +58,15 @@ class Settings:
     """How late a report comes."""
     on_lock: str = option("continue", choices=("continue", "stop", "teleport"))
     """What a run does when vehicles wait for each other."""
+    emissions: bool = option(False)
+    """Whether SUMO works out what every vehicle emits, for `co2_kg`."""
+    people_per_car: float = option(DEFAULT_PEOPLE["car"], low=0, high=_MOST_PEOPLE)
+    people_per_lorry: float = option(DEFAULT_PEOPLE["lorry"], low=0, high=_MOST_PEOPLE)
+    people_per_bus: float = option(DEFAULT_PEOPLE["bus"], low=0, high=_MOST_PEOPLE)
+    people_per_tram: float = option(DEFAULT_PEOPLE["tram"], low=0, high=_MOST_PEOPLE)
+    people_per_bicycle: float = option(DEFAULT_PEOPLE["bicycle"], low=0, high=_MOST_PEOPLE)
+    people_per_emergency: float = option(DEFAULT_PEOPLE["emergency"], low=0, high=_MOST_PEOPLE)
+    """These six are the people in a vehicle of each mode, where the scenario does not say."""
     u0: float | None = option(None, low=0, high=1e6)
     """Φ2: vehicles that all meters together release in a step."""
     rho_max: float | None = option(None, low=1, high=1e6)
@@ -134,6 +145,18 @@ def parse_settings(*layers: Mapping[str, object], own: OwnOptions | None = None)
 def sensor_kinds(settings: Settings) -> frozenset[str]:
     """The words of the setting `sensors`."""
     return frozenset(word.strip().lower() for word in settings.sensors.split(","))
+
+
+def default_people(settings: Settings) -> dict[str, float]:
+    """The people in a vehicle of each mode, as `networks.modes.occupancy` takes them."""
+    return DEFAULT_PEOPLE | {
+        "car": settings.people_per_car,
+        "lorry": settings.people_per_lorry,
+        "bus": settings.people_per_bus,
+        "tram": settings.people_per_tram,
+        "bicycle": settings.people_per_bicycle,
+        "emergency": settings.people_per_emergency,
+    }
 
 
 def flattened(layer: Mapping[str, T]) -> dict[str, T]:

@@ -48,7 +48,7 @@ def conclude(summary: Summary, folder: Path, network: Network, departures: Depar
         for change in read_phases(folder, network):
             monitor.see_phase(*change)
     else:
-        metrics, warnings = read_metrics(folder / SUMO_FOLDER, departures)
+        metrics, warnings = read_metrics(folder / SUMO_FOLDER, departures, settings)
         summary = replace(summary, **metrics, warnings=(*summary.warnings, *warnings))
         last_change_s = _write_phases(folder, network, monitor)
         is_whole = summary.vehicles is not None and last_change_s is not None

@@ -5,9 +5,11 @@ give it a row in `TRAFFIC_METRICS` and an attribute in `Summary`, work it out in
 docs/run-folder.md. The command line imports this module for `--help`, so it must load no numerical library.
 """
 
-from collections.abc import Mapping, Sized
+from collections.abc import Iterable, Iterator, Mapping, Sized
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, NamedTuple
+
+from noir_sumo.networks.modes import MODES
 
 _VEHICLES = "vehicles"
 
@@ -42,6 +44,8 @@ class Metric:
     headline: Headline | None = None
     ranked_as: str = ""
     """For a figure by which a batch may rank controllers: its name within a sentence."""
+    mode: str = ""
+    """For a figure of one mode of travel. A batch has its column only if some run has that mode."""
 
     @property
     def title(self) -> str:
@@ -90,7 +94,7 @@ TRAFFIC_METRICS = (
         unit="s",
         better="lower",
         in_terminal=True,
-        headline=Headline(2, "99th percentile of delay"),
+        headline=Headline(3, "99th percentile of delay"),
         ranked_as="99th percentile of delay",
     ),
     Metric("vehicles", "Vehicles", better="neither", in_terminal=True),
@@ -106,7 +110,7 @@ TRAFFIC_METRICS = (
         unit=_VEHICLES,
         better="lower",
         in_terminal=True,
-        headline=Headline(4, "vehicles on one road, at most"),
+        headline=Headline(5, "vehicles on one road, at most"),
         ranked_as="peak ρ",
     ),
     Metric(
@@ -115,12 +119,25 @@ TRAFFIC_METRICS = (
         unit=_VEHICLES,
         better="lower",
         in_terminal=True,
-        headline=Headline(3, "vehicles on the roads, on average"),
+        headline=Headline(4, "vehicles on the roads, on average"),
         ranked_as="mean total ρ",
     ),
     Metric("released_per_step", "Released in a step", unit=_VEHICLES, better="neither", decimals=1, in_terminal=True),
     Metric("safety_overrides", "Safety overrides", better="lower"),
     Metric("locks", "Locks", better="lower", warning="Locks were found"),
+    Metric(
+        "person_delay_s",
+        "Delay for each person",
+        unit="s",
+        better="lower",
+        decimals=1,
+        in_terminal=True,
+        headline=Headline(2, "delay for each person"),
+        ranked_as="delay for each person",
+    ),
+    Metric("people", "People", better="neither"),
+    Metric("stops", "Stops for each vehicle", better="lower", decimals=2, in_terminal=True),
+    Metric("co2_kg", "CO2", unit="kg", better="lower", decimals=1, in_terminal=True, headline=Headline(6, "of CO2")),
     Metric("estimation_mae", "Error of the estimated ρ", unit=_VEHICLES, better="lower", decimals=2, in_terminal=True),
 )
 """What happened on the roads. Each is a key of summary.json, in this order."""
@@ -143,8 +160,45 @@ DERIVED_METRICS = (
 )
 """Figures that are taken from the other keys of summary.json, and add none to it."""
 
-METRICS = {metric.name: metric for metric in (*TRAFFIC_METRICS, *DERIVED_METRICS)}
+MODE_LABELS = {
+    "car": "Cars",
+    "lorry": "Lorries",
+    "bus": "Buses",
+    "tram": "Trams",
+    "bicycle": "Bicycles",
+    "emergency": "Emergency vehicles",
+    "pedestrian": "Pedestrians",
+}
+
+
+def _of_mode(mode: str) -> Iterator[Metric]:
+    label = MODE_LABELS[mode]
+    yield Metric(f"{mode}_count", label, better="neither", attribute=f"by_mode.{mode}.count", mode=mode)
+    for key, words, decimals in (("delay_s", "delay", 1), ("p99_delay_s", "99th percentile of delay", 0)):
+        yield Metric(
+            f"{mode}_{key}",
+            f"{label}: {words}",
+            unit="s",
+            better="lower",
+            decimals=decimals,
+            attribute=f"by_mode.{mode}.{key}",
+            ranked_as=f"{words} for {label.lower()}",
+            mode=mode,
+        )
+
+
+MODE_METRICS = tuple(metric for mode in MODES for metric in _of_mode(mode))
+"""The figures within `by_mode`, such as `bus_delay_s`."""
+
+METRICS = {metric.name: metric for metric in (*TRAFFIC_METRICS, *DERIVED_METRICS, *MODE_METRICS)}
 """All of them by name, in the order of a batch's columns."""
+
+
+def delays_by_mode(runs_metrics: Iterable[Mapping[str, float]]) -> list[Metric]:
+    """The mean delay of each mode that any of these runs has. One mode alone would say nothing new, and gives none."""
+    names = {name for metrics in runs_metrics for name in metrics}
+    found = [METRICS[name] for mode in MODES if (name := f"{mode}_delay_s") in names]
+    return found if len(found) > 1 else []
 
 
 def measured(summary: object) -> dict[str, float]:

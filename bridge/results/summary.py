@@ -34,6 +34,21 @@ class DecisionTimes:
 
 
 @dataclass(frozen=True)
+class ModeFigures:
+    """The delay of one mode of travel.
+
+    Attributes:
+        count: Its vehicles that were due, or the persons who walked.
+        delay_s: Their mean delay.
+        p99_delay_s: Its 99th percentile.
+    """
+
+    count: int
+    delay_s: float
+    p99_delay_s: float
+
+
+@dataclass(frozen=True)
 class LeftSignal:
     """A signal that SUMO runs by its own program, whatever the controller.
 
@@ -82,6 +97,11 @@ class Summary:
         safety_overrides: The phases that were begun because someone had waited too long.
         estimation_mae: By how many vehicles the estimate of a road was off, on average. Ideal sensors make none.
         locks: Each set of vehicles that waited for each other, with its `time_s`, `place` and `vehicles`.
+        person_delay_s: The mean delay of all people, in vehicles and on foot.
+        people: How many they were.
+        stops: How often a vehicle that entered came to a stand, on average. Scheduled stops do not count.
+        co2_kg: What all vehicles emitted, with the setting `emissions`.
+        by_mode: For each mode that anybody used, such as `bus`: its `count`, `delay_s` and `p99_delay_s`.
         specifications: The monitor's verdict on each of `phi1` to `phi5`.
         events: For each kind of event that the controller reports, its times.
         decision_ms: The `mean`, `median` and `p99` of the time for one decision.
@@ -121,6 +141,11 @@ class Summary:
     safety_overrides: int | None = None
     estimation_mae: float | None = None
     locks: tuple[Lock, ...] | None = None
+    person_delay_s: float | None = None
+    people: float | None = None
+    stops: float | None = None
+    co2_kg: float | None = None
+    by_mode: Mapping[str, ModeFigures] | None = None
     specifications: Mapping[str, Verdict] = field(default_factory=dict)
     events: Mapping[str, list[float]] = field(default_factory=dict)
     decision_ms: DecisionTimes = DecisionTimes()
@@ -152,6 +177,7 @@ SUMMARY_FORMAT = StoredFormat(
             "begin_s": "begin_s",
             "end_s": "end_s",
             **{metric.name: metric.attribute or metric.name for metric in TRAFFIC_METRICS},
+            "by_mode": "by_mode",
             "specifications": "specifications",
             "events": "events",
             "decision_ms": "decision_ms",
@@ -159,6 +185,7 @@ SUMMARY_FORMAT = StoredFormat(
             "warnings": "warnings",
             "left_to_sumo": "left_to_sumo",
         },
+        ModeFigures: {"count": "count", "delay_s": "delay_s", "p99_delay_s": "p99_delay_s"},
         LeftSignal: {"signal": "signal", "reason": "reason"},
         Lock: {
             "time_s": "time_s",

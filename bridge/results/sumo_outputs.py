@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from lxml import etree
 
+from noir_sumo.bridge.results.people import Journeys, people_metrics
 from noir_sumo.bridge.results.trips import Trips
 from noir_sumo.bridge.sumo.departures import Departures
 from noir_sumo.bridge.sumo.staging import SIGNALS_FILE, STATISTICS_FILE, TRIPS_FILE
 from noir_sumo.controller.numerics.arrays import Bools, Floats
+from noir_sumo.controller.settings import Settings, default_people
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.signals.phases import phase_showing
 
@@ -45,16 +47,18 @@ def _is_whole(path: Path, root: str) -> bool:
     return False
 
 
-def read_metrics(folder: Path, departures: Departures | None) -> tuple[dict[str, Any], list[str]]:
+def read_metrics(folder: Path, departures: Departures | None, settings: Settings) -> tuple[dict[str, Any], list[str]]:
     """The metrics that SUMO's files give, by their attribute in `Summary`, and warnings about them.
 
-    There are none if SUMO did not close.
+    There are none if SUMO did not close. Those of people need the `departures`, which know the vehicle types.
     """
     rows = _rows(folder / STATISTICS_FILE, "performance", "teleports", "safety")
     statistics = {row.tag: dict(row.attrib) for row in rows}
     if "safety" not in statistics or not _is_whole(folder / TRIPS_FILE, "tripinfos"):
         return {}, []  # the trips lack those that were still under way
-    trips = Trips(_rows(folder / TRIPS_FILE, "tripinfo"), departures, float(statistics["performance"]["end"]))
+    end_s = float(statistics["performance"]["end"])
+    journeys = Journeys(end_s)
+    trips = Trips(_vehicle_rows(folder, journeys), departures, end_s, emissions=settings.emissions)
     safety = statistics["safety"]
     metrics = trips.metrics() | {
         "teleports": int(statistics["teleports"]["total"]),
@@ -62,7 +66,18 @@ def read_metrics(folder: Path, departures: Departures | None) -> tuple[dict[str,
         "emergency_stops": int(safety["emergencyStops"]),
         "emergency_braking": int(safety["emergencyBraking"]),
     }
+    if departures is not None:
+        metrics |= people_metrics(trips.all, journeys, departures.fleet, default_people(settings))
     return metrics, list(trips.warnings())
+
+
+def _vehicle_rows(folder: Path, journeys: Journeys) -> Iterator[etree._Element]:
+    """The persons stand in the same file, and go to `journeys` on the way."""
+    for row in _rows(folder / TRIPS_FILE, "tripinfo", "personinfo"):
+        if row.tag == "personinfo":
+            journeys.add(row)
+        else:
+            yield row
 
 
 def read_stays(folder: Path) -> Stays | None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from noir_sumo.bridge.sumo.process import Sumo
 from noir_sumo.networks.reading.times import parse_time
 from noir_sumo.networks.sumo.demand_scan import DemandScan
+from noir_sumo.networks.sumo.fleet import Fleet
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
 
 PATIENCE_OPTION = "max-depart-delay"
@@ -34,12 +35,13 @@ def _patience_s(config: SumoConfig) -> float | None:
 
 
 class Departures:
-    """Knows which vehicles were discarded. Its `demand` knows which are not due at any time."""
+    """Knows which vehicles were discarded. Its `demand` knows which are never due, and its `fleet` their types."""
 
     def __init__(self, sumo: Sumo, config: SumoConfig) -> None:
         self.discarded: dict[str, Discard] = {}
         """May also hold one that entered unnoticed, from a saved state. SUMO's trips have that."""
         self.demand = DemandScan(config)
+        self.fleet = Fleet(config)
         self._patience_s = None if is_patience_lifted(config) else _patience_s(config)
         self._step_s = config.step_length_s
         self._loaded = sumo.call("simulation", "getLoadedIDList")

@@ -1,5 +1,6 @@
 """Copies those of a scenario's XML files that must differ in a run. The user's own files are only read."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from lxml import etree
@@ -16,7 +17,16 @@ EVERY_TRIP = {"has.tripinfo.device": "true", "device.tripinfo.probability": "1"}
 
 They are not removed: all devices draw from one stream of random numbers, so one draw less would change who reroutes.
 """
-_SIGNS_IN_DEMAND = (b".file", b"tripinfo.device", b"device.tripinfo", b"<include")
+EVERY_EMISSION = {"has.emissions.device": "true", "device.emissions.probability": "1"}
+"""The same for emissions."""
+_SIGNS_IN_DEMAND = (
+    b".file",
+    b"tripinfo.device",
+    b"device.tripinfo",
+    b"emissions.device",
+    b"device.emissions",
+    b"<include",
+)
 _SIGNS_OF_CHANGE = {
     "net-file": (b'"file"', b"'file'", b"<include"),
     "route-files": _SIGNS_IN_DEMAND,
@@ -30,12 +40,15 @@ COPIED_INPUTS = ("additional-files", "gui-settings-file", *_SIGNS_OF_CHANGE)
 class InputCopies:
     """A copy writes its outputs into the run's folder, logs every trip, and has the run's changes to programs."""
 
-    def __init__(self, folder: Path, names: OutputNames, changes: ProgramChanges, scenario_folder: Path) -> None:
+    def __init__(
+        self, folder: Path, names: OutputNames, changes: ProgramChanges, scenario_folder: Path, *, emissions: bool
+    ) -> None:
         """`folder` takes the copies. A device's file starts from `scenario_folder`, wherever it is named."""
         self._folder = folder
         self._names = names
         self._changes = changes
         self._scenario_folder = scenario_folder
+        self._parameters = EVERY_TRIP | (EVERY_EMISSION if emissions else {})
         self.has_calibrator_output = False
 
     def file_to_load(self, path: Path, option: str) -> str:
@@ -49,7 +62,7 @@ class InputCopies:
                 is_changed |= self._follow(element, path.parent, option)
             else:
                 is_changed |= self._redirect(element, path.parent)
-                is_changed |= _log_every_trip(element)
+                is_changed |= _set_parameter(element, self._parameters)
         if not is_changed:
             return str(path)
         name = self._names.unused(f"scenario-{path.name.removesuffix('.gz')}", path.parent.name)
@@ -78,9 +91,9 @@ class InputCopies:
         return writes
 
 
-def _log_every_trip(element: etree._Element) -> bool:
+def _set_parameter(element: etree._Element, values: Mapping[str, str]) -> bool:
     """True if the element is a parameter that had to change."""
-    value = EVERY_TRIP.get(element.get("key")) if element.tag == "param" else None
+    value = values.get(element.get("key")) if element.tag == "param" else None
     if value is None or value == element.get("value"):
         return False
     element.set("value", value)

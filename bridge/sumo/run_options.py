@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from noir_sumo.bridge.sumo.input_copies import EVERY_TRIP
+from noir_sumo.bridge.sumo.input_copies import EVERY_EMISSION, EVERY_TRIP
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
 
 _IN_THE_NAMES = ("output-prefix", "output-suffix", "output.format")
@@ -23,16 +23,31 @@ _OURS = {
 _FULL_PRECISION = 2
 
 
-def run_options(config: SumoConfig, seed: int) -> dict[str, str]:
+def run_options(config: SumoConfig, seed: int, *, emissions: bool) -> dict[str, str]:
     """The options of the run that name no file."""
     dropped = {*_IN_THE_NAMES, *_SAMPLING, *(name for names in _IGNORED.values() for name in names)}
     options = {name: value for name, value in config.options.items() if name not in dropped}
-    is_drawn = float(config.options.get("device.tripinfo.probability") or -1) >= 0
-    if is_drawn and not config.is_set("device.tripinfo.deterministic"):
+    if _is_drawn(config, "tripinfo"):
         options["device.tripinfo.probability"] = EVERY_TRIP["device.tripinfo.probability"]
+    if emissions:
+        options["device.emissions.probability"] = EVERY_EMISSION["device.emissions.probability"]
+        options["device.emissions.deterministic"] = "false" if _is_drawn(config, "emissions") else "true"
     if "time-to-teleport" not in config.overridden:
         options["time-to-teleport"] = "-1"
     return options | _OURS | {"seed": str(seed)}
+
+
+def _is_drawn(config: SumoConfig, device: str) -> bool:
+    """Whether each vehicle draws a random number for it. One draw more or less would change who gets other devices."""
+    has_chance = float(config.options.get(f"device.{device}.probability") or -1) >= 0
+    return has_chance and not config.is_set(f"device.{device}.deterministic")
+
+
+def emission_warnings(config: SumoConfig) -> Iterator[str]:
+    """For a run with the setting `emissions`: what of the scenario's own choice of vehicles is set aside."""
+    given = {*config.options, *config.device_parameters}
+    if sampling := sorted({*EVERY_EMISSION, "device.emissions.explicit"} & given):
+        yield f"The scenario's {' and '.join(sampling)} is ignored: with emissions on, every vehicle's are worked out."
 
 
 def option_warnings(config: SumoConfig) -> Iterator[str]:

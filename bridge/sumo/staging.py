@@ -58,6 +58,7 @@ def stage(
     programs: str | None,
     drives_meters: bool,
     frees_locks: bool = False,
+    emissions: bool = False,
     extra: Mapping[str, str] = {},
 ) -> Staged:
     """Write `run.sumocfg` and what it needs into the folder. Call `deliver_outputs` on that when SUMO has ended.
@@ -70,19 +71,20 @@ def stage(
         programs: As in `Entry.sumo_programs`.
         drives_meters: False if SUMO is to run the meters that have a program of their own.
         frees_locks: Whether the run needs `TELEPORTED_TYPE`.
+        emissions: Whether every vehicle is to have its emissions worked out.
         extra: More options. Files to read are added to the scenario's, and any other replaces the scenario's.
     """
     folder.mkdir(exist_ok=True)
     names = OutputNames(config, _OUR_NAMES)
     delivery = _empty_delivery(config, names)
-    options = run_options(config, seed) | _output_options(config, names, delivery, extra)
+    options = run_options(config, seed, emissions=emissions) | _output_options(config, names, delivery, extra)
 
     changes = program_changes(config, network, programs, drives_meters=drives_meters)
     additions = _our_additions(config, network, changes)
     if frees_locks:
         add_element(additions, "vType", {"id": TELEPORTED_TYPE, "timeToTeleport": "0.001"})
     write_xml(additions, folder / _ADDITIONS_FILE)
-    copies = InputCopies(folder, names, changes, config.path.parent)
+    copies = InputCopies(folder, names, changes, config.path.parent, emissions=emissions)
     inputs = _input_files(config, copies)
     for option, value in {"additional-files": _ADDITIONS_FILE, **extra}.items():
         if option in COPIED_INPUTS:

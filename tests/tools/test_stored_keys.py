@@ -20,7 +20,7 @@ from noir_sumo.tools.reports.demo_page import mark_as_demo
 
 SAMPLES = Path(__file__).parent / "samples"
 DOCS = Path(__file__).parents[2] / "docs"
-BY_NAME = ("specifications", "errors", "geh")
+BY_NAME = ("by_mode", "specifications", "errors", "geh")
 """Objects whose keys are names, and whose values are objects of one shape."""
 FREE = ("settings", "versions", "input_hashes", "events", "mae_by_road", "mae", "sweep", "folders", "estimates")
 """Objects whose keys depend on the run."""
@@ -36,7 +36,7 @@ def keys_in(value, place=""):
     for key, inner in value.items():
         found.add(place + key)
         if key not in FREE:
-            found |= keys_in(list(inner.values()) if key in BY_NAME else inner, f"{place}{key}.")
+            found |= keys_in(list(inner.values()) if inner and key in BY_NAME else inner, f"{place}{key}.")
     return found
 
 

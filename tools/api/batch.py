@@ -22,7 +22,7 @@ from noir_sumo.tools.batches.progress import BatchProgress, Tally
 from noir_sumo.tools.batches.store import Store, open_store, store_problems
 from noir_sumo.tools.batches.warned import batch_warnings
 from noir_sumo.tools.comparison.estimates import Comparison, compare
-from noir_sumo.tools.comparison.formats import comparison_csv, latex, markdown, runs_csv
+from noir_sumo.tools.comparison.formats import by_mode, comparison_csv, latex, markdown, runs_csv
 from noir_sumo.tools.comparison.verdicts import misses, verdicts
 from noir_sumo.tools.reports.batch_page import write_batch_report
 from noir_sumo.tools.reports.page import REPORT_FILE
@@ -201,7 +201,7 @@ def _conclude(store: Store) -> BatchResult:
     texts = (
         runs_csv(runs, folder),
         comparison_csv(runs, manifest.baseline),
-        markdown(comparison),
+        markdown(comparison, by_mode(runs, manifest.baseline)),
         latex(comparison),
     )
     for name, text in zip(_TABLES, texts, strict=True):

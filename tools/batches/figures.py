@@ -42,10 +42,10 @@ def read_figures(folder: Path) -> Figures:
 
 
 def titles(runs_metrics: Iterable[Mapping[str, float]]) -> dict[str, str]:
-    """The title of each column: all of `METRICS`, and then the errors of the forecasts that any of these runs made."""
-    found = {name: metric.title for name, metric in METRICS.items()}
-    for metrics in runs_metrics:
-        for name in metrics:
-            if name not in found and (error := VALIDATION_METRIC.fullmatch(name)):
-                found[name] = f"{TITLES[error['forecast']]}: MAE at {error['horizon_s']} s (vehicles)"
+    """The title of each column: `METRICS` without the modes that no run has, and then the errors of any forecasts."""
+    names = dict.fromkeys(name for metrics in runs_metrics for name in metrics)
+    found = {name: metric.title for name, metric in METRICS.items() if name in names or not metric.mode}
+    for name in names:
+        if error := VALIDATION_METRIC.fullmatch(name):
+            found[name] = f"{TITLES[error['forecast']]}: MAE at {error['horizon_s']} s (vehicles)"
     return found

@@ -8,7 +8,7 @@ from datetime import timedelta
 from noir_sumo.tools.api.batch import BatchResult
 from noir_sumo.tools.batches.progress import BatchProgress
 from noir_sumo.tools.cli.terminal import print_table
-from noir_sumo.tools.comparison.formats import METHOD, readable
+from noir_sumo.tools.comparison.formats import BY_MODE_CAPTION, METHOD, by_mode, readable
 from noir_sumo.tools.reports.page import REPORT_FILE
 
 _MOST_FAILURES_SHOWN = 10
@@ -50,6 +50,9 @@ def print_batch(result: BatchResult) -> None:
     header, *rows = readable(result.comparison)
     print_table(header, rows, right_from=2)
     print(f"\n{METHOD}\n")
+    if modes := by_mode(result.runs, result.comparison[0].baseline):
+        print_table(modes[0], modes[1:], right_from=2)
+        print(f"\n{BY_MODE_CAPTION}\n")
     for scenario, verdict in result.verdicts.items():
         print(f"{scenario}: {verdict}")
     print(f"\nThe results are in {result.folder}. Open {result.folder / REPORT_FILE}", flush=True)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from noir_sumo.bridge.results.metrics import METRICS, Metric
+from noir_sumo.bridge.results.metrics import METRICS, Metric, delays_by_mode, measured
 from noir_sumo.networks.errors import RunError
 
 if TYPE_CHECKING:
@@ -64,6 +64,7 @@ def print_results(summaries: Sequence["Summary"]) -> None:
     for metric in METRICS.values():
         if metric.in_terminal and any(metric.value_in(summary) is not None for summary in summaries):
             rows.append(_row(metric, summaries))
+    rows += [_row(metric, summaries) for metric in delays_by_mode(map(measured, summaries))]
     for metric in METRICS.values():
         if metric.warning and any(metric.value_in(summary) for summary in summaries):
             rows.append(_row(metric, summaries, unmeasured="0"))

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from io import StringIO
 from pathlib import Path
 
-from noir_sumo.bridge.results.metrics import METRICS
+from noir_sumo.bridge.results.metrics import METRICS, MODE_LABELS, delays_by_mode
 from noir_sumo.tools.batches.figures import SPECIFICATIONS, titles
 from noir_sumo.tools.batches.outcomes import BatchRun
 from noir_sumo.tools.comparison.estimates import Comparison, Estimate, compare
@@ -15,6 +15,7 @@ METHOD = (
     "Means over seeds, ± half of the 95% interval (Student's t). Differences are paired by seed. "
     "A mean or median is given only if every one of its runs finished, and none was stopped at a lock."
 )
+BY_MODE_CAPTION = "Mean delay in seconds by mode of travel, with the change against the baseline."
 _NAME_COLUMNS = 2
 _HELD = {True: "held", False: "broken", None: ""}
 _NO_TEXT_TO_A_SPREADSHEET = re.compile(
@@ -133,6 +134,24 @@ def readable(comparisons: Sequence[Comparison]) -> list[list[str]]:
     return [header, *rows]
 
 
+def by_mode(runs: Sequence[BatchRun], baseline: str) -> list[list[str]]:
+    """The mean delay of all people and of each mode: a header, then the rows. Empty unless there are several modes."""
+    modes = delays_by_mode(run.metrics for run in runs)
+    if not modes:
+        return []
+    header = ["Scenario", "Controller", "All people", *(MODE_LABELS[metric.mode] for metric in modes)]
+    columns = [compare(runs, name, baseline) for name in ("person_delay_s", *(metric.name for metric in modes))]
+    rows = [[row[0].scenario, row[0].controller, *map(_with_change, row)] for row in zip(*columns, strict=True)]
+    return [header, *rows]
+
+
+def _with_change(row: Comparison) -> str:
+    if row.value is None:
+        return ""
+    change = "" if row.difference_percent is None else f" ({row.difference_percent:+.0f}%)"
+    return f"{row.value.mean:.1f}{change}"
+
+
 def _value_text(row: Comparison) -> str:
     if row.value:
         return mean_text(row.value)
@@ -152,11 +171,16 @@ def _p_value(difference: Estimate | None) -> str:
     return "<0.001" if difference.p_value < 0.001 else f"{difference.p_value:.3f}"
 
 
-def markdown(comparisons: Sequence[Comparison]) -> str:
-    """The text of comparison.md."""
-    header, *rows = ([_markdown(cell) for cell in row] for row in readable(comparisons))
+def markdown(comparisons: Sequence[Comparison], modes: Sequence[Sequence[str]] = ()) -> str:
+    """The text of comparison.md. `modes` is what `by_mode` returns."""
+    text = f"{_markdown_table(readable(comparisons))}\n{METHOD}\n"
+    return f"{text}\n{BY_MODE_CAPTION}\n\n{_markdown_table(modes)}" if modes else text
+
+
+def _markdown_table(table: Sequence[Sequence[str]]) -> str:
+    header, *rows = ([_markdown(cell) for cell in row] for row in table)
     rule = ["---"] * _NAME_COLUMNS + ["--:"] * (len(header) - _NAME_COLUMNS)
-    return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows)) + f"\n{METHOD}\n"
+    return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
 
 
 def _markdown(text: str) -> str:

@@ -11,7 +11,7 @@ from noir_sumo.tools.batches.manifest import Manifest, read_manifest
 from noir_sumo.tools.batches.outcomes import BatchRun, by_cell, read_runs
 from noir_sumo.tools.batches.warned import batch_warnings
 from noir_sumo.tools.comparison.estimates import Comparison, Estimate, compare, mean_of
-from noir_sumo.tools.comparison.formats import METHOD, mean_text, readable
+from noir_sumo.tools.comparison.formats import BY_MODE_CAPTION, METHOD, by_mode, mean_text, readable
 from noir_sumo.tools.comparison.verdicts import misses, verdicts
 from noir_sumo.tools.reports.page import COLOURS, REPORT_FILE, TEMPLATES, Figure, figure, label, write_page
 
@@ -27,6 +27,7 @@ class _Section:
     scenario: str
     table: list[list[str]]
     charts: list[Figure]
+    by_mode: list[list[str]]
     details: list[list[str]]
 
 
@@ -48,6 +49,7 @@ def write_batch_report(folder: Path) -> Path:
         misses=list(misses(runs, manifest.require)),
         warnings=batch_warnings(runs),
         method=METHOD,
+        by_mode_caption=BY_MODE_CAPTION,
         sections=[_section(scenario, own, manifest) for scenario, own in scenarios.items()],
     )
 
@@ -58,7 +60,8 @@ def _section(scenario: str, runs: Sequence[BatchRun], manifest: Manifest) -> _Se
     charts = [_means_chart(rows, cells)] if any(manifest.metric in run.metrics for run in runs) else []
     if any(row.difference for row in rows):
         charts.append(_differences_chart(rows))
-    return _Section(scenario, [row[1:] for row in readable(rows)], charts, _details(cells))
+    modes = [row[1:] for row in by_mode(runs, manifest.baseline)]
+    return _Section(scenario, [row[1:] for row in readable(rows)], charts, modes, _details(cells))
 
 
 def _means_chart(rows: Sequence[Comparison], cells: Mapping[str, Sequence[BatchRun]]) -> Figure:

@@ -22,6 +22,7 @@ def write_run_report(folder: Path) -> Path:
         answer=list(wording.answer(run)),
         warnings=list(wording.warnings(run.summary)),
         key_figures=wording.key_figures(run),
+        by_mode=wording.by_mode(run.summary),
         specifications=wording.specifications(run),
         total=charts.total_density([run]),
         timeline=charts.phase_timeline(run) if run.phases and len(run.times_s) else None,

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from noir_sumo.bridge.results.metrics import METRICS
+from noir_sumo.bridge.results.metrics import METRICS, MODE_LABELS
 from noir_sumo.bridge.results.summary import Summary
 from noir_sumo.controller.monitor import Verdict
 from noir_sumo.tools.reports.holding import hold_sentence
@@ -36,6 +36,9 @@ def answer(run: SavedRun) -> Iterator[str]:
     elif summary.mean_total_density is not None:
         total = METRICS["mean_total_density"].headline_text(summary.mean_total_density)
         yield f"Under {summary.controller}, the roads held {total} vehicles on average."
+    if summary.person_delay_s is not None and len(summary.by_mode or ()) > 1:
+        delay = METRICS["person_delay_s"].headline_text(summary.person_delay_s)
+        yield f"Over all modes of travel, a person lost {delay}."
     if run.holds:
         yield hold_sentence(run)
     if run.validation:
@@ -74,6 +77,14 @@ def key_figures(run: SavedRun) -> list[tuple[str, str]]:
         mae = first.errors[best_known(first)].mae
         figures.append((f"{mae:.2f}", f"vehicles a road: the error {first.horizon_s:g} s ahead"))
     return figures
+
+
+def by_mode(summary: Summary) -> list[tuple[str, str, str, str]]:
+    """For each mode that was used: its name, its count, its mean delay and the 99th percentile."""
+    return [
+        (MODE_LABELS.get(mode, mode), f"{found.count:,}", f"{found.delay_s:,.1f} s", f"{found.p99_delay_s:,.0f} s")
+        for mode, found in (summary.by_mode or {}).items()
+    ]
 
 
 def specifications(run: SavedRun) -> list[Specification]:

@@ -9,6 +9,7 @@ import pytest
 
 from noir_sumo.bridge.results.metrics import METRICS, Metric, measured
 from noir_sumo.bridge.results.summary import Summary, read_summary
+from noir_sumo.networks.modes import MODES
 from noir_sumo.tools.batches.outcomes import BatchRun
 from noir_sumo.tools.cli.terminal import print_results
 from noir_sumo.tools.comparison.verdicts import verdicts
@@ -57,8 +58,9 @@ def test_every_attribute_of_a_summary_is_a_metric_or_known_to_be_none():
 def test_the_manual_lists_every_metric_in_order_with_its_unit_and_direction():
     section = (ROOT / "docs/run-folder.md").read_text("utf-8").partition("## The metrics")[2].partition("\n## ")[0]
     rows = re.findall(r"^\| `(\w+)` \| ?(.*?) \| (\w+) \| ?(yes|) \|", section, re.M)
+    rows += [(name.replace("MODE", mode), *rest) for mode in MODES for name, *rest in rows if "MODE" in name]
     declared = [(name, item.unit, item.better, "yes" if item.ranked_as else "") for name, item in METRICS.items()]
-    assert rows == declared
+    assert [row for row in rows if "MODE" not in row[0]] == declared
 
 
 def test_the_released_columns_keep_their_names_and_order():
