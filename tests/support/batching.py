@@ -1,15 +1,15 @@
 """A tiny scenario for batches, and ways to watch a batch's processes."""
 
 import csv
-import os
-import subprocess
 from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import psutil
 from commands import wait_for
 from forking import Forked
-
-from noir_sumo.networks.sumo.binaries import binary, sumo_variables
+from nets import call
 
 CONTROLLERS = '''
 import os, pathlib, subprocess, time
@@ -70,6 +70,14 @@ def routes(chance):
 </routes>"""
 
 
+@cache
+def _cross():
+    shape = ["--grid", "--grid.number", "1", "--grid.attach-length", "100", "--tls.set", "A0", "--no-turnarounds"]
+    with TemporaryDirectory() as folder:
+        call("netgenerate", *shape, "-o", "cross.net.xml", folder=folder)
+        return Path(folder, "cross.net.xml").read_text("utf-8")
+
+
 def write_project(folder):
     """An experiment whose inputs are reached in every way: relative, absolute, included, named and imported."""
     files = {
@@ -89,14 +97,11 @@ def write_project(folder):
         "code/own.py": CONTROLLERS,
         "code/parts/timing.py": TIMING,
         "code/period.txt": "15",
-        "nets/cross.net.xml": "",
+        "nets/cross.net.xml": _cross(),
     }
     for name, text in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text)
-    shape = ["--grid", "--grid.number", "1", "--grid.attach-length", "100", "--tls.set", "A0", "--no-turnarounds"]
-    command = [binary("netgenerate"), *shape, "-o", folder / "nets/cross.net.xml"]
-    subprocess.run(command, check=True, capture_output=True, env=os.environ | sumo_variables())
     return folder / "experiment.toml"
 
 
