@@ -61,7 +61,7 @@ def van(duration_s):
 
 
 def test_a_walk_a_ride_a_stop_and_an_unfinished_trip_on_paper(net, tmp_path, noir_sumo):
-    """Each would pass the light at a known time, and loses the time from then until its green, and some to get going."""
+    """Each would pass the light at a known time, and loses the time until its green, and some to get going."""
     car = '<trip id="car" depart="5" from="EC" to="CW" departSpeed="max"/>'
     lorry = """<vType id="lorry" vClass="truck" sigma="0" speedDev="0"/><vehicle id="lorry" type="lorry" depart="80">
         <route edges="EC CW"/><stop lane="EC_1" endPos="8" duration="999"/></vehicle>"""
