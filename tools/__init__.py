@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from noir_sumo.tools.api.report import report
     from noir_sumo.tools.api.run import run
     from noir_sumo.tools.api.validate import validate
-    from noir_sumo.tools.validation.scoring import Validation, read_validation
+    from noir_sumo.tools.validation.validation_file import Validation, read_validation
 
 __all__ = [
     "BatchResult",
@@ -45,7 +45,7 @@ _MODULES = {
     "Finding": "tools.api.doctor",
     "Session": "bridge.session",
     "Summary": "bridge.results.summary",
-    "Validation": "tools.validation.scoring",
+    "Validation": "tools.validation.validation_file",
     "batch": "tools.api.batch",
     "build": "tools.api.build",
     "calibrate": "tools.api.calibrate",
@@ -54,7 +54,7 @@ _MODULES = {
     "doctor": "tools.api.doctor",
     "inspect": "tools.api.inspect",
     "read_summary": "bridge.results.summary",
-    "read_validation": "tools.validation.scoring",
+    "read_validation": "tools.validation.validation_file",
     "report": "tools.api.report",
     "run": "tools.api.run",
     "validate": "tools.api.validate",

@@ -7,29 +7,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from noir_sumo.bridge.forecasting.models import Applied, FrozenModel, Model
+from noir_sumo.bridge.forecasting.outlook import Outlook
 from noir_sumo.bridge.steps import Steps
 from noir_sumo.controller.numerics.arrays import Floats, Letters
 from noir_sumo.controller.protocol import Observation
 
-_DISPERSION = 1.7
-"""The variance of a road's count about its prediction, over its mean. It is above 1 as vehicles come in platoons."""
-
 
 @dataclass(frozen=True)
 class Prediction:
-    """What one model foresaw at `time_s` for `horizon_s` later. Each array is (roads,)."""
+    """What one model foresaw at `time_s` for `horizon_s` later."""
 
     model: str
     time_s: float
     horizon_s: float
     density: Floats
-    outflow: Floats
-    """Vehicles that leave each road in the last step before the horizon."""
-
-
-def median_count(expected: Floats) -> Floats:
-    """The whole number that is as likely too high as too low. A count's median is (2 D − 1) / 6 under its mean."""
-    return np.maximum(np.round(expected - (2 * _DISPERSION - 1) / 6), 0.0)
+    """The median or the mean, as the run's settings ask."""
+    outlook: Outlook
 
 
 class Forecaster:
@@ -82,7 +75,6 @@ class Forecaster:
         if not steps:
             return
         for name, forecast in frozen.items():
-            density, outflow = forecast(steps)
-            density = median_count(density) if self._gives_median else density
-            for h in (h for h in self._horizons if h <= len(steps)):
-                self._on_prediction(Prediction(name, time_s, h * self._steps.step_s, density[h - 1], outflow[h - 1]))
+            for ahead, outlook in forecast(steps, [h for h in self._horizons if h <= len(steps)]).items():
+                density = outlook.median if self._gives_median else outlook.mean
+                self._on_prediction(Prediction(name, time_s, ahead * self._steps.step_s, density, outlook))

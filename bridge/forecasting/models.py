@@ -6,6 +6,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from noir_sumo.bridge.forecasting.outlook import BEGAN, ENTERED, HIGH, LOW, PLANNED, Outlook, median_count
 from noir_sumo.controller.meter_counter import MeterCounter
 from noir_sumo.controller.numerics.arrays import Floats, Letters, sum_by
 from noir_sumo.controller.protocol import Observation
@@ -27,8 +28,8 @@ class Applied:
     """(ticks, meters) Vehicles that each meter was told to release in each tick; infinite where it stood open."""
 
 
-FrozenModel = Callable[[Sequence[Applied]], tuple[Floats, Floats]]
-"""Gives ρ at the end of each step, and the vehicles that leave each road in it. Both are (steps, roads)."""
+FrozenModel = Callable[[Sequence[Applied], Sequence[int]], dict[int, Outlook]]
+"""Given the steps that followed, it gives an outlook for each of some horizons, which are in steps."""
 
 
 @runtime_checkable
@@ -47,7 +48,10 @@ class Model(Learner, Protocol):
         """Take in one tick."""
 
     def freeze(self) -> FrozenModel:
-        """A forecast from now, which nothing that is observed later can change."""
+        """A forecast from now, which nothing that is observed later can change.
+
+        A model may learn from its forecasts. So freeze it at every step, and call the results once each, in order.
+        """
 
     def estimates(self) -> dict[str, Any]:
         """p, q, d and saturation flows, by the names of roads and lanes."""
@@ -90,7 +94,7 @@ class PaperModel:
         movements = model.movements
         when_open = self._meter_counter.count(self._passed) / max(self._steps, 1)
 
-        def forecast(steps: Sequence[Applied]) -> tuple[Floats, Floats]:
+        def forecast(steps: Sequence[Applied], horizons: Sequence[int]) -> dict[int, Outlook]:
             densities = [start]
             outflows = []
             for step in steps:
@@ -100,7 +104,7 @@ class PaperModel:
                 flow = model.shares(green) * densities[-1][movements.source]
                 outflows.append(sum_by(movements.source, flow, movements.roads))
                 densities.append(model.step(densities[-1], green, releases))
-            return np.array(densities[1:]), np.array(outflows)
+            return {h: Outlook(densities[h], median_count(densities[h]), outflows[h - 1]) for h in horizons}
 
         return forecast
 
@@ -118,13 +122,17 @@ class PaperModel:
 
 
 class RefinedSteps:
-    """The refined model as a `Model`: its ticks are gathered into steps."""
+    """The refined model as a `Model`: its ensemble, corrected by how its earlier forecasts turned out."""
 
     def __init__(self, network: Network, settings: Settings, counts: Any = None) -> None:
+        from noir_sumo.controller.forecast.ensemble import Ensemble
         from noir_sumo.controller.refined.refined import RefinedModel
 
         self._network = network
         self._model = RefinedModel(network, settings, counts)
+        self._ensemble = Ensemble(self._model)
+        self._step_s = settings.step_s
+        self._corrections: dict[int, Any] = {}
 
     @property
     def counts(self) -> Any:
@@ -132,16 +140,32 @@ class RefinedSteps:
 
     def update(self, observation: Observation) -> None:
         self._model.update(observation)
+        self._ensemble.update(observation)
 
     def freeze(self) -> FrozenModel:
-        snapshot = self._model.snapshot()
+        from noir_sumo.controller.forecast.correction import Correction
 
-        def forecast(steps: Sequence[Applied]) -> tuple[Floats, Floats]:
+        outset = self._ensemble.outset()
+        now = outset.snapshot.density
+
+        def forecast(steps: Sequence[Applied], horizons: Sequence[int]) -> dict[int, Outlook]:
             lights = np.vstack([step.lights for step in steps])
             releases = np.vstack([step.releases for step in steps])
-            ticks = self._model.forecast(snapshot, lights, releases)
-            ends = np.cumsum([len(s.lights) for s in steps])
-            return ticks.density[ends - 1], np.add.reduceat(ticks.outflow, [0, *ends[:-1]])
+            ends = np.cumsum([len(step.lights) for step in steps])
+            planned = self._model.forecast(outset.snapshot, lights, releases).density[ends - 1]
+            ensemble = self._ensemble.run(outset, lights, ends)
+            gained = np.diff(ensemble.density, axis=0, prepend=[now])
+            entered = np.maximum(gained + ensemble.outflow - ensemble.began, 0.0)
+            outlooks = {}
+            for ahead in horizons:
+                if ahead not in self._corrections:
+                    self._corrections[ahead] = Correction(len(now), ahead, self._step_s, self._model.tuning)
+                step = ahead - 1
+                mean, counts = self._corrections[ahead].forecast(now, ensemble, planned[step])
+                details = {LOW: counts.low, HIGH: counts.high, PLANNED: planned[step]}
+                details |= {BEGAN: ensemble.began[step], ENTERED: entered[step]}
+                outlooks[ahead] = Outlook(mean, counts.median, ensemble.outflow[step], details)
+            return outlooks
 
         return forecast
 

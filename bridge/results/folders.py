@@ -17,6 +17,7 @@ RUN_FILES = (
     "network.json",
     "counts.json",
     "predictions.csv",
+    "forecasts.csv",
     "flows.csv",
     "validation.json",
     "report.html",

@@ -36,7 +36,15 @@ def test_a_run_a_validation_and_a_demo():
     assert (summary.warnings, summary.left_to_sumo) == ((), ())
     assert [found.horizon_s for found in read_validation("demo-1/paper").horizons] == [30, 60, 90]
     assert "fork.toml under paper" in page_of("demo-1/paper")
+    assert "has no forecasts.csv" in page_of("demo-1/paper") and not read_validation("demo-1/paper").horizons[0].skill
     assert "paper kept the roads emptiest" in page_of("demo-1")
+
+
+def test_a_validation_with_skill_and_intervals():
+    stored = read_validation("validation-1")
+    first = stored.horizons[0]
+    assert first.skill["mpc"].rmse_ratio < 1 and first.intervals.roads and stored.causes and stored.worst_roads
+    assert f"is {first.skill['mpc'].rmse_ratio:.2f} of the error" in page_of("validation-1")
 
 
 def test_a_runs_counts():

@@ -20,7 +20,7 @@ from noir_sumo.tools.reports.demo_page import mark_as_demo
 
 SAMPLES = Path(__file__).parent / "samples"
 DOCS = Path(__file__).parents[2] / "docs"
-BY_NAME = ("by_mode", "specifications", "errors", "geh")
+BY_NAME = ("by_mode", "specifications", "errors", "geh", "scores", "skill")
 """Objects whose keys are names, and whose values are objects of one shape."""
 FREE = ("settings", "versions", "input_hashes", "events", "mae_by_road", "mae", "sweep", "folders", "estimates")
 """Objects whose keys depend on the run."""
@@ -66,7 +66,7 @@ def documented(name):
 def today(tmp_path_factory):
     """A folder with every kind of file, freshly written."""
     folder = tmp_path_factory.mktemp("today")
-    validate(SAMPLES / "fork.toml", controller="fixed", out=folder / "run")
+    validate(SAMPLES / "fork.toml", controller="fixed", end_s=330, out=folder / "run")
     calibrate([folder / "run"], out=folder / "model.json")
     batch(SAMPLES / "experiment-1.toml", controllers=["fixed", "published"], seeds=[1], out=folder / "batch")
     mark_as_demo(folder, ["run"])

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from noir_sumo.bridge.job import DEFAULT_SEED, Job, Routes, as_path, as_routes
 from noir_sumo.tools.validation.recording import validate_job
-from noir_sumo.tools.validation.scoring import Validation
+from noir_sumo.tools.validation.validation_file import Validation
 
 
 def validate(
@@ -46,7 +46,7 @@ def validate(
         progress: Told the share of the run that is done, at every tick.
 
     Returns:
-        The errors of each forecast, at each horizon.
+        The errors of each forecast at each horizon, and the models' skill against the naive ones.
 
     Raises:
         InputError: The input is wrong.

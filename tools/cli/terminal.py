@@ -12,7 +12,7 @@ from noir_sumo.networks.errors import RunError
 
 if TYPE_CHECKING:
     from noir_sumo.bridge.results.summary import Summary
-    from noir_sumo.tools.validation.scoring import Validation
+    from noir_sumo.tools.validation.validation_file import Validation
 
 
 @contextmanager
@@ -89,17 +89,30 @@ def _violated(summary: "Summary") -> str:
 
 
 def print_errors(validation: "Validation") -> None:
-    """Print each forecast's mean absolute error at each horizon."""
+    """Print each forecast's errors at each horizon, and how the best model did against the naive ones."""
     if not validation.horizons:
         print("\nThe run was shorter than one step, so there is no prediction to check.")
         return
-    from noir_sumo.tools.validation.scoring import TITLES
+    from noir_sumo.tools.validation.validation_file import TITLES, best_known
 
     horizons = validation.horizons
-    names = [name for name in TITLES if name in horizons[0].errors]
-    rows = [[TITLES[name], *(f"{horizon.errors[name].mae:.2f}" for horizon in horizons)] for name in names]
+    columns = [f"{horizon.horizon_s:g} s" for horizon in horizons]
+    rows = [
+        [title, *(f"{horizon.scores[name].rmse:.2f} / {horizon.scores[name].mae:.2f}" for horizon in horizons)]
+        for name, title in TITLES.items()
+        if name in horizons[0].scores
+    ]
     print()
-    print_table(["Mean absolute error of ρ", *(f"{horizon.horizon_s:g} s" for horizon in horizons)], rows)
+    print_table(["Error of ρ: RMSE / MAE", *columns], rows)
+
+    best = best_known(horizons[0])
+    ratios = [horizon.skill[best].rmse_ratio for horizon in horizons]
+    rows = [["RMSE over the best naive forecast's", *("–" if ratio is None else f"{ratio:.2f}" for ratio in ratios)]]
+    intervals = [horizon.intervals for horizon in horizons]
+    if any(intervals):
+        rows.append(["80% intervals that held", *(f"{found.held:.0%}" if found else "–" for found in intervals)])
+    print()
+    print_table([TITLES[best], *columns], rows)
 
 
 def print_ending(summary: "Summary", folder: Path) -> None:

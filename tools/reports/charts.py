@@ -8,7 +8,7 @@ import numpy as np
 from noir_sumo.controller.numerics.arrays import Floats
 from noir_sumo.tools.reports.page import COLOURS, Figure, figure, label
 from noir_sumo.tools.reports.saved import SavedRun
-from noir_sumo.tools.validation.scoring import NO_CHANGE, ROAD_MEAN, TITLES, Validation
+from noir_sumo.tools.validation.validation_file import NO_CHANGE, RUNNING_MEAN, TITLES, ZERO, Validation
 
 TIME = "Time (s)"
 TIME_AXIS = {"tickformat": "d"}
@@ -16,7 +16,8 @@ FORECAST_LINES: dict[str, dict[str, Any]] = {
     "mpc": {"color": COLOURS[0], "width": 2.5},
     "paper": {"color": COLOURS[1], "width": 1.5},
     NO_CHANGE: {"color": "#555555", "dash": "dash", "width": 1.5},
-    ROAD_MEAN: {"color": "#999999", "dash": "dot", "width": 2},
+    RUNNING_MEAN: {"color": "#000000", "dash": "dot", "width": 2},
+    ZERO: {"color": "#999999", "dash": "dashdot", "width": 1.5},
 }
 MOST_SIGNALS = 40
 """Rows of the phase timeline."""
@@ -104,19 +105,19 @@ def phase_timeline(run: SavedRun) -> Figure:
 
 
 def error_by_horizon(validation: Validation) -> Figure:
-    """How each forecast's mean absolute error grows with the horizon."""
+    """How each forecast's RMSE grows with the horizon."""
     horizons_s = [horizon.horizon_s for horizon in validation.horizons]
     traces = [
-        line(TITLES[name], horizons_s, _maes(validation, name), **style) | {"mode": "lines+markers"}
+        line(TITLES[name], horizons_s, _rmses(validation, name), **style) | {"mode": "lines+markers"}
         for name, style in FORECAST_LINES.items()
-        if name in validation.horizons[0].errors
+        if name in validation.horizons[-1].scores
     ]
     axes: dict[str, Any] = {"xaxis": {"tickvals": horizons_s}, "yaxis": {"rangemode": "tozero"}}
-    return figure(traces, "Horizon (s)", "MAE (vehicles a road)", **axes)
+    return figure(traces, "Horizon (s)", "RMSE (vehicles a road)", **axes)
 
 
-def _maes(validation: Validation, name: str) -> Floats:
-    return np.array([horizon.errors[name].mae for horizon in validation.horizons])
+def _rmses(validation: Validation, name: str) -> Floats:
+    return np.array([horizon.scores[name].rmse for horizon in validation.horizons])
 
 
 def shortened(name: str) -> str:

@@ -10,6 +10,7 @@ from noir_sumo.networks.errors import InputError
 from noir_sumo.networks.reading.stored import StoredFormat
 from noir_sumo.networks.reading.writing import write_whole
 from noir_sumo.tools.reports import charts, wording
+from noir_sumo.tools.reports.accuracy import skill_sentences
 from noir_sumo.tools.reports.page import REPORT_FILE, TEMPLATES, write_page
 from noir_sumo.tools.reports.run_page import exploration
 from noir_sumo.tools.reports.saved import SavedRun, load_run
@@ -82,4 +83,4 @@ def _answer(runs: dict[str, SavedRun]) -> Iterator[str]:
     sentence = f"With the same inflow, {best} kept the roads emptiest: {totals[best]:.0f} vehicles on average"
     yield f"{sentence}, against {against}." if others else f"{sentence}."
     if "mpc" in runs and runs["mpc"].validation:
-        yield wording.accuracy(runs["mpc"].validation.horizons[0])
+        yield from skill_sentences(runs["mpc"].validation)

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from noir_sumo.bridge.forecasting.outlook import HIGH, LOW
 from noir_sumo.bridge.results.network_file import points
 from noir_sumo.controller.numerics.arrays import Floats
 from noir_sumo.networks.network import Road
 from noir_sumo.tools.reports.charts import FORECAST_LINES
 from noir_sumo.tools.reports.holding import hold_marks
 from noir_sumo.tools.reports.saved import SavedRun
-from noir_sumo.tools.validation.scoring import TITLES
+from noir_sumo.tools.validation.forecast_tables import Series
+from noir_sumo.tools.validation.validation_file import TITLES
 
 MOST_NUMBERS = 1_500_000
 """Of ρ, observed and predicted, which is about 5 MB. A longer run shows only every so many steps."""
@@ -20,6 +22,7 @@ MOST_NUMBERS = 1_500_000
 def stride(run: SavedRun) -> int:
     """Every how many steps the charts show one, so that the page stays within `MOST_NUMBERS`."""
     tables = 1 + sum(len(models) for models in run.predictions.values())
+    tables += sum(("mpc", end) in found for found in run.forecasts.values() for end in (LOW, HIGH))
     return max(1, ceil(run.density.size * tables / MOST_NUMBERS))
 
 
@@ -38,7 +41,11 @@ def explorer_data(run: SavedRun, first_road: int) -> dict[str, Any]:
             for index, (road, limit) in enumerate(zip(roads, run.limits.tolist(), strict=True))
         ],
         "predictions": [
-            {"horizon": horizon_s, "models": [_predicted(run, horizon_s, name, every) for name in reversed(models)]}
+            {
+                "horizon": horizon_s,
+                "models": [_predicted(run, horizon_s, name, every) for name in reversed(models)],
+                "interval": _interval(run, horizon_s, every),
+            }
             for horizon_s, models in run.predictions.items()
         ],
         "locks": [
@@ -68,17 +75,25 @@ def _first_shown(run: SavedRun, every: int) -> int:
 
 
 def _predicted(run: SavedRun, horizon_s: float, model: str, every: int) -> dict[str, Any]:
-    """Placed at the time that each prediction is for."""
-    series = run.predictions[horizon_s][model]
-    style = FORECAST_LINES[model]
+    times_s, roads = _placed(run, run.predictions[horizon_s][model], horizon_s, every)
+    return {"name": TITLES[model], "line": FORECAST_LINES[model], "times": times_s, "roads": roads}
+
+
+def _interval(run: SavedRun, horizon_s: float, every: int) -> dict[str, Any] | None:
+    """The refined model's, if the run has it."""
+    found = run.forecasts.get(horizon_s, {})
+    if ("mpc", HIGH) not in found or ("mpc", LOW) not in found:
+        return None
+    times_s, high = _placed(run, found["mpc", HIGH], horizon_s, every)
+    _, low = _placed(run, found["mpc", LOW], horizon_s, every)
+    return {"times": times_s, "low": low, "high": high}
+
+
+def _placed(run: SavedRun, series: Series, horizon_s: float, every: int) -> tuple[Floats, list[list[float]]]:
+    """The times that the predictions are for, and each road's values."""
     made_s = list(series)[-round(horizon_s / run.settings.step_s) % every :: every]
     values = np.array([series[time_s] for time_s in made_s]).reshape(len(made_s), len(run.limits))
-    return {
-        "name": TITLES[model],
-        "line": style,
-        "times": np.add(made_s, horizon_s),
-        "roads": list(map(_short, values.T)),
-    }
+    return np.add(made_s, horizon_s), list(map(_short, values.T))
 
 
 def _short(values: Floats) -> list[float]:

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from noir_sumo.tools.reports import charts, holding, wording
+from noir_sumo.tools.reports import accuracy, charts, holding, wording
 from noir_sumo.tools.reports.explorer import explorer_data, stride
 from noir_sumo.tools.reports.page import REPORT_FILE, TEMPLATES, write_page
 from noir_sumo.tools.reports.saved import SavedRun, load_run
-from noir_sumo.tools.validation.scoring import TITLES, VALIDATION_FILE, write_validation
+from noir_sumo.tools.validation.validation_file import TITLES, VALIDATION_FILE, best_known, write_validation
 
 
 def write_run_report(folder: Path) -> Path:
@@ -44,5 +44,8 @@ def exploration(run: SavedRun) -> dict[str, Any]:
         "stride": stride(run),
         "worst_roads": worst,
         "forecasts": TITLES,
+        "best": run.validation and best_known(run.validation.horizons[0]),
+        "causes": accuracy.CAUSE_TITLES,
+        "cause_sentence": run.validation and accuracy.cause_sentence(run.validation),
         "error_by_horizon": run.validation and charts.error_by_horizon(run.validation),
     }

@@ -13,7 +13,9 @@ from noir_sumo.controller.monitor import density_limits
 from noir_sumo.controller.numerics.arrays import Floats
 from noir_sumo.controller.settings import Settings, parse_settings
 from noir_sumo.networks.network import Network
-from noir_sumo.tools.validation.scoring import PREDICTIONS_FILE, Series, Validation, read_series, score
+from noir_sumo.tools.validation.forecast_tables import PREDICTIONS_FILE, Quantities, Series, read_forecasts, read_series
+from noir_sumo.tools.validation.scoring import score
+from noir_sumo.tools.validation.validation_file import Validation
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class SavedRun:
     """None unless the run made predictions that can be scored."""
     predictions: dict[float, dict[str, Series]]
     """By horizon and then by model."""
+    forecasts: dict[float, Quantities]
+    """The rest of what the models said, by horizon."""
 
     @property
     def name(self) -> str:
@@ -65,4 +69,5 @@ def load_run(folder: Path) -> SavedRun:
         stays=read_stays(folder / SUMO_FOLDER),
         validation=validation if validation and validation.horizons else None,
         predictions=predictions,
+        forecasts=read_forecasts(folder, network),
     )

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from noir_sumo.bridge.results.metrics import METRICS, MODE_LABELS
 from noir_sumo.bridge.results.summary import Summary
 from noir_sumo.controller.monitor import Verdict
+from noir_sumo.tools.reports.accuracy import skill_sentences
 from noir_sumo.tools.reports.holding import hold_sentence
 from noir_sumo.tools.reports.saved import SavedRun
-from noir_sumo.tools.validation.scoring import NO_CHANGE, TITLES, Horizon
+from noir_sumo.tools.validation.validation_file import best_known
 
 _WORST_ROADS = 8
 _MARGIN_UNITS = ("vehicles", "vehicles", "phases", "s", "steps")
@@ -42,7 +43,7 @@ def answer(run: SavedRun) -> Iterator[str]:
     if run.holds:
         yield hold_sentence(run)
     if run.validation:
-        yield accuracy(run.validation.horizons[0])
+        yield from skill_sentences(run.validation)
     judged = [found for found in specifications(run) if found.verdict.held is not None]
     if broken := [found.name for found in judged if not found.verdict.held]:
         yield f"Of the paper's specifications, {_listed(broken)} did not hold."
@@ -74,8 +75,8 @@ def key_figures(run: SavedRun) -> list[tuple[str, str]]:
             figures.append((metric.headline_text(value), headline.caption))
     if run.validation:
         first = run.validation.horizons[0]
-        mae = first.errors[best_known(first)].mae
-        figures.append((f"{mae:.2f}", f"vehicles a road: the error {first.horizon_s:g} s ahead"))
+        if (ratio := first.skill[best_known(first)].rmse_ratio) is not None:
+            figures.append((f"{ratio:.2f}", f"of the best naive forecast's error, {first.horizon_s:g} s ahead"))
     return figures
 
 
@@ -106,29 +107,13 @@ def specifications(run: SavedRun) -> list[Specification]:
     ]
 
 
-def best_known(horizon: Horizon) -> str:
-    """The refined model, where the run had it."""
-    return "mpc" if "mpc" in horizon.errors else "paper"
-
-
 def worst_roads(run: SavedRun) -> list[int]:
-    """By the error of the shortest prediction; without predictions, by how near they came to ρmax."""
-    if run.validation:
-        first = run.validation.horizons[0]
-        badness = list(first.mae_by_road[best_known(first)].values())
-    else:
-        badness = (run.density.max(axis=0) / run.limits).tolist()
-    return sorted(range(len(badness)), key=lambda road: -badness[road])[:_WORST_ROADS]
-
-
-def accuracy(horizon: Horizon) -> str:
-    """A sentence on how well the models foresaw ρ at this horizon."""
-    name = best_known(horizon)
-    mae = horizon.errors[name].mae
-    naive = horizon.errors[NO_CHANGE].mae
-    text = f"The {TITLES[name].lower()} foresaw each road's count {horizon.horizon_s:g} s ahead"
-    text += f" with a mean error of {mae:.2f} vehicles, against {naive:.2f} for assuming that nothing changes"
-    return text + (f" and {horizon.errors['paper'].mae:.2f} for the paper's model." if name != "paper" else ".")
+    """By the error of the shortest prediction; where there is none, by how near they came to ρmax."""
+    if run.validation and run.validation.worst_roads:
+        ids = [road.id for road in run.network.roads]
+        return [ids.index(found.road) for found in run.validation.worst_roads]
+    fullness = (run.density.max(axis=0) / run.limits).tolist()
+    return sorted(range(len(fullness)), key=lambda road: -fullness[road])[:_WORST_ROADS]
 
 
 def _listed(names: list[str]) -> str:

@@ -85,11 +85,16 @@ def test_the_slider_and_the_road_picker_show_the_saved_figures(folder, open_page
     assert sum(counts) > 0
     page.select_option("#road", label="ahead")
     page.select_option("#horizon", label="60 s ahead")
-    observed, refined, *_ = traces(page, "road-chart")
+    observed, refined, _, low, high, *_ = traces(page, "road-chart")
     assert observed["y"] == [int(row["ahead"]) for row in rows]
     made = [row for row in nets.table(folder / "predictions.csv") if (row["model"], row["horizon_s"]) == ("mpc", "60")]
     assert refined["x"] == [int(row["time_s"]) + 60 for row in made]
     assert refined["y"] == pytest.approx([float(row["ahead"]) for row in made], abs=0.051)
+    made = [row for row in nets.table(folder / "forecasts.csv") if (row["model"], row["horizon_s"]) == ("mpc", "60")]
+    for end, trace in (("low", low), ("high", high)):
+        assert trace["y"] == [int(row["ahead"]) for row in made if row["quantity"] == end]
+    ratios = [f"{found.skill['mpc'].rmse_ratio:.2f}" for found in read_validation(folder).horizons]
+    assert page.locator("#skill td b").all_text_contents()[1:] == ratios and ratios[0] in page.inner_text(".answer")
     page.click("#worst a:text-is('side')")
     assert traces(page, "road-chart")[0]["y"] == [int(row["side"]) for row in rows]
     page.select_option("#meter", label="side")
@@ -161,7 +166,7 @@ def test_a_run_that_sumo_refused_has_a_report_that_says_so(tmp_path, noir_sumo):
 
 
 def test_a_long_run_shows_only_some_steps(folder, tmp_path, monkeypatch, open_page):
-    monkeypatch.setattr(explorer, "MOST_NUMBERS", 200)
+    monkeypatch.setattr(explorer, "MOST_NUMBERS", 400)
     page = open_page(report(shutil.copytree(folder, tmp_path / "long")))
     observed, refined, *_ = traces(page, "road-chart")
     assert (observed["x"], refined["x"]) == ([0, 60, 120, 180, 240], [60, 120, 180, 240])

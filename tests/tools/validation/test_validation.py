@@ -1,7 +1,7 @@
 import json
 from collections import defaultdict
 from math import inf, sqrt
-from statistics import fmean
+from statistics import fmean, median_low
 
 import nets
 import pytest
@@ -19,12 +19,14 @@ def folder(tmp_path_factory):
 
 
 def by_road(row):
-    return {road: float(value) for road, value in row.items() if road not in ("model", "time_s", "horizon_s")}
+    return {
+        road: float(value) for road, value in row.items() if road not in ("model", "time_s", "horizon_s", "quantity")
+    }
 
 
-def rows_of(path, model, horizon_s):
+def rows_of(path, model, horizon_s, quantity=None):
     rows = [row for row in nets.table(path) if (row["model"], float(row["horizon_s"])) == (model, horizon_s)]
-    return {float(row["time_s"]): by_road(row) for row in rows}
+    return {float(row["time_s"]): by_road(row) for row in rows if row.get("quantity") == quantity}
 
 
 def test_every_figure_follows_from_the_tables(folder):
@@ -69,9 +71,71 @@ def geh(folder, model, ahead_s):
     return {"roads": len(values), "mean": fmean(values), "largest": max(values), "share_under_5": good}
 
 
-def test_the_refined_model_beats_both_naive_forecasts(folder):
-    errors = read_validation(folder).horizons[0].errors
-    assert errors["mpc"].mae < min(errors["no_change"].mae, errors["road_mean"].mae)
+def test_every_forecast_is_scored_alike(folder):
+    density = {float(row["time_s"]): by_road(row) for row in nets.table(folder / "density.csv")}
+    roads = list(density[0])
+
+    def so_far(middle):
+        return {t: {road: middle([density[s][road] for s in density if s <= t]) for road in roads} for t in density}
+
+    zero = {t: dict.fromkeys(roads, 0) for t in density}
+    naive = {"no_change": (density, density), "running_mean": (so_far(fmean), so_far(median_low)), "zero": (zero, zero)}
+    for found in read_validation(folder).horizons:
+        ahead_s = found.horizon_s
+        truth = {(t, road): density[t + ahead_s][road] for t in density if t + ahead_s in density for road in roads}
+
+        def saved(model, *quantities, ahead_s=ahead_s):
+            return [rows_of(folder / "forecasts.csv", model, ahead_s, quantity) for quantity in quantities]
+
+        forecasts = naive | {model: saved(model, "mean", "median") for model in ("mpc", "paper")}
+        rmse = {}
+        for name, (means, medians) in forecasts.items():
+            rmse[name] = sqrt(fmean((means[t][road] - count) ** 2 for (t, road), count in truth.items()))
+            mae = fmean(abs(medians[t][road] - count) for (t, road), count in truth.items())
+            assert (found.scores[name].rmse, found.scores[name].mae) == pytest.approx((rmse[name], mae), **CLOSE)
+        best = min(naive, key=rmse.get)
+        assert found.skill["mpc"].rmse_naive == best
+        assert found.skill["mpc"].rmse_ratio == pytest.approx(rmse["mpc"] / rmse[best], abs=1e-3)
+
+        low, high = saved("mpc", "low", "high")
+        busy = [road for road in roads if fmean(count for key, count in truth.items() if key[1] == road) >= 0.5]
+        held = fmean(low[t][road] <= count <= high[t][road] for (t, road), count in truth.items() if road in busy)
+        assert (found.intervals.roads, found.intervals.held) == pytest.approx((len(busy), held), **CLOSE)
+
+
+def test_the_refined_model_beats_every_naive_forecast_and_its_intervals_hold(folder):
+    horizons = read_validation(folder).horizons
+    assert horizons[0].skill["mpc"].rmse_ratio <= 0.65 and horizons[0].skill["mpc"].mae_ratio <= 0.65
+    assert all(found.skill["mpc"].rmse_ratio < 1 for found in horizons)
+    assert 0.75 <= horizons[0].intervals.held <= 0.92
+
+
+def test_the_naive_forecasts_know_no_more_than_the_sensors(tmp_path):
+    settings = {"sensors": "loops"}
+    first = validate("grid:1x1", controller="fixed", end_s=180, settings=settings, out=tmp_path).horizons[0]
+    density = {float(row["time_s"]): by_road(row) for row in nets.table(tmp_path / "density.csv")}
+    sensed = rows_of(tmp_path / "forecasts.csv", "sensed", 0, "density")
+    errors = [sensed[t - 30][road] - count for t in density if t for road, count in density[t].items()]
+    assert sensed != density
+    assert first.scores["no_change"].rmse == pytest.approx(sqrt(fmean(e * e for e in errors)), **CLOSE)
+    assert first.scores["mpc"].rmse < first.scores["no_change"].rmse
+
+
+def test_the_error_is_traced_to_its_road_and_cause(tmp_path):
+    """Trips begin at random on one road, and drivers are like clockwork."""
+    lights = nets.program(("rG", 4), ("ry", 3), ("Gr", 20), ("yr", 3))
+    demand = '<vType id="DEFAULT_VEHTYPE" sigma="0" speedDev="0"/>'
+    demand += '<flow id="random" from="NC" to="CS" begin="0" end="900" probability="0.1"/>'
+    config = nets.scenario(nets.one_way_crossing(tmp_path, programs=lights), demand, end=900)
+    found = validate(config, controller="fixed", out=tmp_path / "run")
+    causes = {worst.road: worst.causes for worst in found.worst_roads}
+    assert causes.keys() == {"NC", "CS"} and sum(worst.share for worst in found.worst_roads) == pytest.approx(1)
+    assert causes["NC"].new_trips > 0.3 and causes["NC"].inflow == 0
+    assert causes["CS"].inflow > 0.3 and causes["CS"].new_trips == 0
+    assert sum(vars(found.causes).values()) == pytest.approx(1, abs=1e-3)
+    assert f"trips that began on the road {found.causes.new_trips:.0%}" in (tmp_path / "run/report.html").read_text(
+        "utf-8"
+    )
 
 
 def test_predicting_does_not_change_the_run(folder, tmp_path):
@@ -84,15 +148,18 @@ def test_no_later_count_leaks_into_a_prediction(tmp_path):
     net = nets.crossroads(tmp_path)
     steady = '<vType id="DEFAULT_VEHTYPE" sigma="0" speedDev="0"/>' + nets.flows("NC CS", "WC CE", end_s=300)
     crowd = nets.flows("EC CW", "NC CE", begin_s=121, end_s=300, period_s=3)
-    made, observed = defaultdict(list), []
+    made, observed, details = defaultdict(list), [], []
     for name, demand in (("steady", steady), ("crowded", steady + crowd)):
         validate(nets.scenario(net, demand, name=name, end=300), controller="fixed", out=tmp_path / name)
         observed.append(nets.table(tmp_path / name / "density.csv"))
         for row in nets.table(tmp_path / name / "predictions.csv"):
             made[row["model"], float(row["time_s"]), row["horizon_s"]].append(row)
+        details.append([row for row in nets.table(tmp_path / name / "forecasts.csv") if float(row["time_s"]) <= 120])
+    assert details[0] == details[1] and len(details[0]) > 100
     assert observed[0][:5] == observed[1][:5] and observed[0][5] != observed[1][5]
     assert {("paper", 120, "150"), ("mpc", 120, "150")} < made.keys()
-    assert all((first == second) == (time_s <= 120) for (_, time_s, _), (first, second) in made.items())
+    parted = {(model, time_s) for (model, time_s, _), (first, second) in made.items() if first != second}
+    assert {("paper", 150), ("mpc", 150)} <= parted and min(time_s for _, time_s in parted) == 150
 
 
 def test_the_counted_flows_add_up_to_the_vehicles_that_arrived(tmp_path):
@@ -117,5 +184,6 @@ def test_a_forecast_is_the_median_count_unless_the_mean_is_asked_for(folder, tmp
     validate("grid:1x2", controller="paper", end_s=120, settings={"u0": 14, "forecast": "mean"}, out=tmp_path)
     for model in ("paper", "mpc"):
         medians, means = (rows_of(path / "predictions.csv", model, 30)[90] for path in (folder, tmp_path))
-        assert all(count.is_integer() and -1 < count - means[road] < 0.5 for road, count in medians.items())
+        assert all(count.is_integer() and abs(count - means[road]) < 1 for road, count in medians.items())
+        assert means == rows_of(folder / "forecasts.csv", model, 30, "mean")[90]
         assert not all(count.is_integer() for count in means.values())

@@ -223,6 +223,7 @@ def test_a_sweep_with_validation_on_the_model(tmp_path):
     for row, p_green in zip(rows(result.folder / "runs.csv"), ("0.3", "0.9"), strict=True):
         first = read_validation(result.folder / row["folder"]).horizons[0]
         assert (row["p_green"], float(row["mae_paper_30s"])) == (p_green, first.errors["paper"].mae)
+        assert float(row["rmse_ratio_paper_30s"]) == first.skill["paper"].rmse_ratio
 
 
 def test_the_report_draws_offline_and_names_stay_text(experiment, reference, tmp_path):

@@ -81,16 +81,21 @@ function drawMap() {
 
 function drawRoad() {
   const index = byId("road").value, road = run.roads[index], now = run.times[byId("time").value];
-  const models = run.predictions[byId("horizon")?.value]?.models ?? [];
+  const { models = [], interval } = run.predictions[byId("horizon")?.value] ?? {};
   const traces = [
     line("Observed", run.times, road.density, { color: "#000000", width: 1.5 }),
     ...models.map(model => line(model.name, model.times, model.roads[index], model.line)),
   ];
+  if (interval) {
+    const end = (name, values) => ({ ...line(name, interval.times, values[index], { width: 0 }), legendgroup: "interval", zorder: -1 });
+    traces.push({ ...end("Its lower end", interval.low), showlegend: false });
+    traces.push({ ...end("80% interval", interval.high), fill: "tonexty", fillcolor: "#0072b233" });
+  }
   const shapes = [{ type: "line", x0: now, x1: now, yref: "paper", y0: 0, y1: 1, layer: "below", line: { color: "#c5cad1" } }];
   if (road.density.some(value => value > road.limit / 2)) {
     traces.push(line("ρmax", [run.times[0], run.times.at(-1)], [road.limit, road.limit], { color: "#777777", dash: "dash", width: 1 }));
   }
-  return draw("road-chart", traces, { xaxis: { ...timeAxis }, yaxis: countAxis("ρ (vehicles)"), shapes, showlegend: true, hovermode: "x unified" });
+  return draw("road-chart", traces, { xaxis: { ...timeAxis }, yaxis: countAxis("ρ (vehicles)"), shapes, showlegend: true, legend: { traceorder: "normal" }, hovermode: "x unified" });
 }
 
 function drawMeter() {
