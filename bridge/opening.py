@@ -2,6 +2,7 @@
 
 import shutil
 from dataclasses import replace
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,6 +14,9 @@ from noir_sumo.bridge.sumo.libraries import libsumo_can_equip
 from noir_sumo.bridge.sumo.process import LIBSUMO_IS_BUSY, libsumo_is_busy
 from noir_sumo.controller.settings import as_plain
 from noir_sumo.networks.errors import InputError, RunError, warn
+
+_version = cache(version)
+"""Each look-up searches all installed packages."""
 
 
 def open_folder(job: Job, folder: Path, *, force: bool, has_watchers: bool) -> Prepared:
@@ -43,7 +47,7 @@ def first_summary(prepared: Prepared) -> Summary:
         sumo_options=job.sumo_options,
         model=None if job.model is None else str(job.model),
         started_in=str(Path.cwd()),
-        versions={name: version(name) for name in ("noir-sumo", "eclipse-sumo", "numpy")},
+        versions={name: _version(name) for name in ("noir-sumo", "eclipse-sumo", "numpy")},
         input_hashes=prepared.input_hashes(),
         begin_s=prepared.config.begin_s,
         warnings=prepared.warnings,

@@ -5,6 +5,7 @@ The run's settings and a controller's own options are both dataclasses whose fie
 
 from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass
+from functools import lru_cache
 from math import inf, isfinite
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
@@ -94,6 +95,11 @@ def declarations(options: Any) -> dict[str, Declared]:
     name = getattr(options, "__qualname__", repr(options))
     if not isinstance(options, type) or not is_dataclass(options):
         raise InputError(f"{name} must be a dataclass. Put @dataclass above it.")
+    return dict(_declarations(options, name))
+
+
+@lru_cache(maxsize=32)  # a run asks several times, and reading type hints is slow
+def _declarations(options: Any, name: str) -> dict[str, Declared]:
     try:
         hints = get_type_hints(options)
     except NameError as error:

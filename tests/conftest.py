@@ -33,6 +33,14 @@ class Finished(NamedTuple):
     err: str
 
 
+@pytest.fixture(scope="session", autouse=True)
+def one_job_unless_told():
+    """Each of pytest's workers has one core, and each further job of a batch would load the libraries again."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("noir_sumo.tools.api.batch.usable_cores", lambda: 1)
+        yield
+
+
 @pytest.fixture
 def noir_sumo(monkeypatch, capsys):
     """Runs the command line in this process, which saves importing everything again."""

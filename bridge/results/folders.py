@@ -41,10 +41,10 @@ def folder_problems(folder: Path, *, force: bool) -> list[str]:
 def clear(folder: Path, names: Iterable[str], *, keep: Iterable[Path] = ()) -> None:
     """Make the folder, and remove from it only what an earlier output of this kind would have written."""
     paths = [folder / name for name in names]
-    resolved = {path: path.resolve() for path in paths}
+    resolved = {path: path.resolve() for path in paths if path.exists()}
     for needed in keep:
         place = needed.resolve()
-        if doomed := [path for path in paths if place.is_relative_to(resolved[path])]:
+        if doomed := [path for path in resolved if place.is_relative_to(resolved[path])]:
             raise InputError(f"The input {needed} lies in {doomed[0]}, which would be replaced. Name another folder.")
     for path in paths:
         if path.is_dir() and not (path.parent / SUMMARY_FILE).is_file():

@@ -84,12 +84,12 @@ def test_errors_are_found_in_every_language_that_sumo_speaks(net, tmp_path):
     assert len(first_words) > 3
 
 
-@pytest.mark.parametrize("backend", ["libsumo", "traci"])
-def test_a_run_in_german_names_what_is_wrong(net, tmp_path, backend):
+def test_a_run_in_german_names_what_is_wrong(net, tmp_path):
     config = nets.scenario(net, LOST, language="de")
     script = (
         "from noir_sumo.networks import NoirSumoError\n"
-        f"try: run({str(config)!r}, out='run', controller='fixed', backend={backend!r})\n"
-        "except NoirSumoError as error: print(error)"
+        "for backend in ('traci', 'libsumo'):\n"
+        f"    try: run({str(config)!r}, out=backend, controller='fixed', backend=backend)\n"
+        "    except NoirSumoError as error: print('nowhere' in str(error))"
     )
-    assert "nowhere" in python(script, tmp_path, LC_ALL="C.UTF-8", LANGUAGE="de")
+    assert python(script, tmp_path, LC_ALL="C.UTF-8", LANGUAGE="de").split() == ["True", "True"]
