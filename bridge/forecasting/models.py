@@ -6,7 +6,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from noir_sumo.bridge.forecasting.outlook import BEGAN, ENTERED, HIGH, LOW, PLANNED, Outlook, median_count
+from noir_sumo.bridge.forecasting.outlook import HIGH, LOW, PLANNED, Outlook, median_count
 from noir_sumo.controller.meter_counter import MeterCounter
 from noir_sumo.controller.numerics.arrays import Floats, Letters, sum_by
 from noir_sumo.controller.protocol import Observation
@@ -154,8 +154,6 @@ class RefinedSteps:
             ends = np.cumsum([len(step.lights) for step in steps])
             planned = self._model.forecast(outset.snapshot, lights, releases).density[ends - 1]
             ensemble = self._ensemble.run(outset, lights, ends)
-            gained = np.diff(ensemble.density, axis=0, prepend=[now])
-            entered = np.maximum(gained + ensemble.outflow - ensemble.began, 0.0)
             outlooks = {}
             for ahead in horizons:
                 if ahead not in self._corrections:
@@ -163,7 +161,6 @@ class RefinedSteps:
                 step = ahead - 1
                 mean, counts = self._corrections[ahead].forecast(now, ensemble, planned[step])
                 details = {LOW: counts.low, HIGH: counts.high, PLANNED: planned[step]}
-                details |= {BEGAN: ensemble.began[step], ENTERED: entered[step]}
                 outlooks[ahead] = Outlook(mean, counts.median, ensemble.outflow[step], details)
             return outlooks
 

@@ -28,10 +28,6 @@ HIGH = "high"
 """The ends of the 80% interval for ρ."""
 PLANNED = "planned"
 """The expected ρ by the model that `mpc` plans with, alone."""
-BEGAN = "began"
-"""Trips that begin on each road in the step."""
-ENTERED = "entered"
-"""Vehicles that come from other roads in the step."""
 
 
 def median_count(expected: Floats) -> Floats:

@@ -20,9 +20,9 @@ _OWN_TERMS = _LAST_COUNTS + 2
 class BlendTuning(NamedTuple):
     """How freely the weights move. Times are in steps."""
 
-    road_spread: float = 0.08
+    road_spread: float = 0.1
     """The standard deviation of a road's weights about the common ones."""
-    common_spread: float = 0.2
+    common_spread: float = 0.35
     """That of the common weights about the first guess."""
     memory_steps: float = 80.0
     """An outcome is forgotten in about this time."""

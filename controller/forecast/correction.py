@@ -21,7 +21,7 @@ class CorrectionTuning(NamedTuple):
     """Beyond about this horizon, that weight falls as 1 / horizon."""
     halted_doubt: float = 0.15
     """The share of its standing vehicles that is not believed. Lights that answer to traffic are red where none is."""
-    error_steps: float = 4.0
+    error_steps: float = 8.0
     """Its recent error covers about this many steps."""
 
 

@@ -66,10 +66,8 @@ class EnsembleMean:
     """The vehicles that stand then."""
     waiting: Floats
     """The vehicles that stand, on average over the step."""
-    began: Floats
-    """Trips that begin in the step."""
     outflow: Floats
-    """Vehicles that leave in it."""
+    """Vehicles that leave in the step."""
 
 
 class Ensemble:
@@ -141,7 +139,6 @@ class Ensemble:
             variance=np.maximum(mean.squares - mean.density**2, 0.0),
             halted=mean.halted,
             waiting=mean.waited / np.diff(move_ends, prepend=0)[:, None],
-            began=mean.began,
             outflow=mean.left,
         )
 

@@ -73,8 +73,6 @@ class Sums(NamedTuple):
     """Those of them that stand."""
     waited: Floats
     """Ticks that vehicles have stood in the step."""
-    began: Floats
-    """Trips that began in it."""
     left: Floats
     """Vehicles that left in it, by a link or by ending their trip."""
 
@@ -118,7 +116,6 @@ def run_members(
                 for _ in range(graph.edge_lanes[edge + 1] - graph.edge_lanes[edge]):
                     if member.backlog[edge] >= 1 and _begin_trip(member, graph, tracks, habits, edge, tuning):
                         member.backlog[edge] -= 1
-                        sums.began[step, edge] += 1
             if tick + 1 == step_ends[step]:
                 _count(sums, member, tracks, step)
                 step += 1

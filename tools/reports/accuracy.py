@@ -9,7 +9,7 @@ CAUSE_TITLES = {
     "bias": "A steady bias",
     "new_trips": "Trips that began on the road",
     "inflow": "Vehicles that came from other roads",
-    "outflow": "Vehicles that left sooner or later",
+    "outflow": "Vehicles that were there and left sooner or later",
 }
 
 

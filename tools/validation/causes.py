@@ -1,7 +1,8 @@
 """Finds the roads that carry a forecast's error, and why it was wrong on them.
 
-A road's count changes by the trips that begin, the vehicles that come in and those that leave. So its error is
-regressed on a constant, then on the surprise in new trips, and then on that in the inflow. The rest is the outflow's.
+Vehicles are taken to leave a road in the order in which they came. So a count at the end of a step has two parts: those
+that were there at its start, and newcomers. The error is regressed on a constant, and then on the error in the
+newcomers, which new trips and inflow share by their numbers. The rest belongs to those that were there.
 """
 
 from typing import NamedTuple
@@ -14,24 +15,23 @@ from noir_sumo.tools.validation.validation_file import Causes, RoadError, figure
 
 WORST_ROADS = 8
 _LEAST_TIMES = 10
-"""With fewer forecasts, three regressors would explain any error."""
-_NO_SURPRISE = 1e-3
-"""Vehicles² a step. Less is the tables' rounding, or a trickle that never comes."""
+"""With fewer forecasts, a regression would explain any error."""
 
 
-class Surprises(NamedTuple):
-    """Foreseen less counted vehicles, in each step. Both are (times, roads)."""
+class Turnover(NamedTuple):
+    """The vehicles that came and went in the step after each forecast. All are (times, roads)."""
 
+    at_start: Floats
     began: Floats
     entered: Floats
+    left: Floats
+    foreseen_to_leave: Floats
 
 
-def explain(
-    network: Network, errors: Floats, surprises: Surprises | None
-) -> tuple[Causes | None, tuple[RoadError, ...]]:
+def explain(network: Network, errors: Floats, turnover: Turnover | None) -> tuple[Causes | None, tuple[RoadError, ...]]:
     """The causes on all roads together, and the worst roads. `errors` is (times, roads)."""
     squares = (errors**2).sum(axis=0)
-    parts = _parts(errors, surprises) if surprises and len(errors) >= _LEAST_TIMES and squares.any() else None
+    parts = _parts(errors, turnover) if turnover and len(errors) >= _LEAST_TIMES and squares.any() else None
     worst_roads = tuple(
         RoadError(
             road=network.roads[road].id,
@@ -45,19 +45,17 @@ def explain(
     return None if parts is None else _shares(parts.sum(axis=1)), worst_roads
 
 
-def _parts(errors: Floats, surprises: Surprises) -> Floats:
-    """(4, roads) The squared error that falls to each cause, by Gram and Schmidt."""
-    directions: list[Floats] = []
-    parts = []
-    for cause in (np.ones_like(errors), surprises.began, surprises.entered):
-        for earlier in directions:
-            cause = cause - earlier * (earlier * cause).sum(axis=0)
-        size = (cause**2).sum(axis=0)
-        direction = cause / np.sqrt(np.where(size > _NO_SURPRISE * len(errors), size, np.inf))
-        directions.append(direction)
-        parts.append((direction * errors).sum(axis=0) ** 2)
-    rest = np.maximum((errors**2).sum(axis=0) - np.sum(parts, axis=0), 0.0)
-    return np.array([*parts, rest])
+def _parts(errors: Floats, turnover: Turnover) -> Floats:
+    """(4, roads) The mean squared error that falls to each cause."""
+    stayed = np.maximum(turnover.at_start - turnover.left, 0.0)
+    foreseen_to_stay = np.maximum(turnover.at_start - turnover.foreseen_to_leave, 0.0)
+    in_newcomers = errors - (foreseen_to_stay - stayed)
+    covariance = ((in_newcomers - in_newcomers.mean(axis=0)) * errors).mean(axis=0)
+    newcomers = covariance**2 / np.maximum(in_newcomers.var(axis=0), 1e-12)
+    began = np.maximum(turnover.began.sum(axis=0), 0.0)
+    trip_share = began / np.maximum(began + turnover.entered.sum(axis=0), 1e-12)
+    rest = np.maximum(errors.var(axis=0) - newcomers, 0.0)
+    return np.array([errors.mean(axis=0) ** 2, trip_share * newcomers, (1 - trip_share) * newcomers, rest])
 
 
 def _shares(parts: Floats) -> Causes:

@@ -6,7 +6,6 @@ import numpy as np
 
 from noir_sumo.bridge.forecasting.forecasts import Prediction
 from noir_sumo.bridge.forecasting.models import models_on
-from noir_sumo.bridge.forecasting.outlook import BEGAN, ENTERED
 from noir_sumo.bridge.job import Job
 from noir_sumo.bridge.live import Live
 from noir_sumo.bridge.results.network_file import read_network
@@ -19,6 +18,7 @@ from noir_sumo.controller.numerics.arrays import Floats, ints, sum_by
 from noir_sumo.controller.protocol import Observation
 from noir_sumo.tools.validation.forecast_tables import (
     DENSITY,
+    ENTERED,
     FLOWS_FILE,
     FORECASTS_FILE,
     MEAN,
@@ -52,9 +52,8 @@ class _PredictionRecorder:
         self._flows = open_table(live.stack, live.folder / FLOWS_FILE, header)
         self._forecasts = open_table(live.stack, live.folder / FORECASTS_FILE, [*header[:3], "quantity", *header[3:]])
         self._has_whole_vehicles = live.sumo is not None
-        self._step_s = live.prepared.settings.step_s
-        self._steps = Steps(self._step_s)
-        self._sensed_steps = Steps(self._step_s)
+        self._steps = Steps(live.prepared.settings.step_s)
+        self._sensed_steps = Steps(live.prepared.settings.step_s)
         self._next_roads = ints(network.lanes[link.to_lane].road for link in network.links)
         self._link_roads = ints(network.lanes[link.from_lane].road for link in network.links)
         self._passed = np.zeros(len(network.links))
@@ -71,8 +70,7 @@ class _PredictionRecorder:
         self._flows.writerow([*key, *cells(outlook.outflow)])
         median = outlook.median if self._has_whole_vehicles else outlook.mean
         for quantity, values in ({MEAN: outlook.mean, MEDIAN: median} | outlook.details).items():
-            if quantity not in (BEGAN, ENTERED) or prediction.horizon_s == self._step_s:
-                self._forecasts.writerow([*key, quantity, *cells(values)])
+            self._forecasts.writerow([*key, quantity, *cells(values)])
 
     def _save_sensed(self, observation: Observation) -> None:
         """The naive forecasts are made from this, so that they know no more than the models."""

@@ -8,13 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from noir_sumo.bridge.forecasting.outlook import BEGAN, ENTERED, HIGH, LOW, PLANNED
+from noir_sumo.bridge.forecasting.outlook import HIGH, LOW, PLANNED
 from noir_sumo.bridge.results.tables import read_density
 from noir_sumo.controller.numerics.arrays import Floats
 from noir_sumo.networks.network import Network
-from noir_sumo.tools.validation.causes import Surprises, explain
+from noir_sumo.tools.validation.causes import Turnover, explain
 from noir_sumo.tools.validation.forecast_tables import (
     DENSITY,
+    ENTERED,
     FLOWS_FILE,
     MEAN,
     MEDIAN,
@@ -89,8 +90,10 @@ def score(folder: Path, network: Network, step_s: float) -> Validation:
             intervals=intervals_of(bounds[0], bounds[1], then) if len(bounds) == 2 else None,
         )
         if not validation.horizons:
-            surprises = _surprises(quantities, states, counted, times, ends, then - now)
-            causes, worst_roads = explain(network, models[best_known(horizon)].mean - then, surprises)
+            best = best_known(horizon)
+            foreseen = flows.get(horizon_s, {}).get(best, {})
+            turnover = _turnover(density, states.get((OBSERVED, ENTERED), {}), counted, foreseen, times, ends)
+            causes, worst_roads = explain(network, models[best].mean - then, turnover)
             validation = replace(validation, causes=causes, worst_roads=worst_roads)
         validation = replace(validation, horizons=(*validation.horizons, horizon))
     return validation
@@ -113,19 +116,17 @@ def _models(predicted: dict[str, Series], quantities: Quantities, times: list[fl
     return models
 
 
-def _surprises(
-    quantities: Quantities, states: Quantities, left: Series, times: list[float], ends: list[float], gained: Floats
-) -> Surprises | None:
-    """None unless the tables hold all that is needed. `gained` is how ρ really changed in each of the steps."""
-    came = states.get((OBSERVED, ENTERED), {})
-    if not {("mpc", BEGAN), ("mpc", ENTERED)} <= quantities.keys() or not set(ends) <= came.keys() & left.keys():
+def _turnover(
+    density: Series, came: Series, went: Series, foreseen: Series, times: list[float], ends: list[float]
+) -> Turnover | None:
+    """For the steps from `times` to `ends`. None unless the tables hold all that is needed."""
+    if not set(ends) <= came.keys() & went.keys() or not set(times) <= foreseen.keys():
         return None
+    at_start = _table(density, times)
     entered = _table(came, ends)
-    began = gained + _table(left, ends) - entered
-    return Surprises(
-        began=_table(quantities["mpc", BEGAN], times) - began,
-        entered=_table(quantities["mpc", ENTERED], times) - entered,
-    )
+    left = _table(went, ends)
+    began = _table(density, ends) - at_start + left - entered
+    return Turnover(at_start, began, entered, left, _table(foreseen, times))
 
 
 def _horizon(

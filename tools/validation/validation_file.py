@@ -136,13 +136,13 @@ class Intervals:
 
 @dataclass(frozen=True)
 class Causes:
-    """Shares of a squared error, which add up to 1. Each is what it explains beyond those before it.
+    """Shares of a squared error, which add up to 1.
 
     Attributes:
         bias: The forecast was too high or too low throughout.
-        new_trips: More or fewer trips began on the road than were foreseen.
-        inflow: More or fewer vehicles came from other roads.
-        outflow: The rest: vehicles left sooner or later.
+        new_trips: Of the trips that began on the road after the forecast, more or fewer were on it than foreseen.
+        inflow: The same for vehicles that came from other roads.
+        outflow: The rest: those that were already there left sooner or later.
     """
 
     bias: float
@@ -159,7 +159,7 @@ class RoadError:
         road: Its name.
         share: Of the squared error on all roads.
         rmse: In vehicles.
-        causes: Of its own squared error. None without the refined model.
+        causes: Of its own squared error. None after fewer than ten forecasts.
     """
 
     road: str
@@ -205,7 +205,7 @@ class Validation:
     Attributes:
         format_version: That of validation.json.
         horizons: The errors at each horizon, the shortest first. Those that the run was too short for are absent.
-        causes: Of the refined model's squared error at the shortest horizon, on all roads.
+        causes: Of the best model's squared error at the shortest horizon, on all roads.
         worst_roads: Those that carry most of the error at that horizon, the worst first.
     """
 

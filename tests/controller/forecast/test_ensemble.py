@@ -12,6 +12,11 @@ from noir_sumo.controller.forecast.ensemble import Ensemble
 from noir_sumo.controller.refined.refined import RefinedModel
 
 
+def without_new_trips(outset):
+    none = replace(outset.arrivals, mean=0 * outset.arrivals.mean, bins=0 * outset.arrivals.bins)
+    return replace(outset, arrivals=none, backlog=0 * outset.backlog)
+
+
 def outset_after(watched, ticks, **settings):
     model = RefinedModel(watched.network, Settings(**settings))
     ensemble = Ensemble(model)
@@ -35,7 +40,7 @@ def test_a_queue_stands_on_red_and_leaves_on_green_as_in_sumo(queue):
     watched, tick_s = queue
     start = 81 // tick_s
     ensemble, outset = outset_after(watched, start + 1, tick_s=tick_s)
-    outset = replace(outset, arrivals=replace(outset.arrivals, mean=0 * outset.arrivals.mean))
+    outset = without_new_trips(outset)
     ends = np.arange(1, 8) * 9 // tick_s
     later = watched.seen[start + 1 : start + 1 + ends[-1]]
     found = ensemble.run(outset, np.array([seen.lights for seen in later]), ends)
@@ -59,12 +64,13 @@ def grid(tmp_path_factory):
 
 def test_vehicles_are_conserved_and_a_forecast_repeats(grid):
     ensemble, outset = outset_after(grid, None)
+    outset = without_new_trips(outset)
     net = grid.network
     at_meters = [link for meter in net.meters for link in meter.links]
     lights = np.full((200, len(net.links)), ord("G"), np.uint8)
     lights[:, at_meters] = ord("r")
     found = ensemble.run(outset, lights, np.array([5, 20, 200]))
-    gone = np.cumsum(found.outflow[:, list(net.outlets)].sum(axis=1) - found.began.sum(axis=1))
+    gone = np.cumsum(found.outflow[:, list(net.outlets)].sum(axis=1))
     assert outset.snapshot.density.sum() > 10 and gone[-1] > 10
     assert found.density.sum(axis=1) + gone == pytest.approx(outset.snapshot.density.sum())
     assert (ensemble.run(outset, lights[:20], np.array([5, 20])).density == found.density[:2]).all()

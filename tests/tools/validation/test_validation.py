@@ -4,9 +4,12 @@ from math import inf, sqrt
 from statistics import fmean, median_low
 
 import nets
+import numpy as np
 import pytest
 
-from noir_sumo.tools import read_validation, run, validate
+from noir_sumo.tools import inspect, read_validation, run, validate
+from noir_sumo.tools.validation.causes import Turnover, explain
+from noir_sumo.tools.validation.validation_file import Causes
 
 CLOSE = {"abs": 1e-4}
 
@@ -130,12 +133,21 @@ def test_the_error_is_traced_to_its_road_and_cause(tmp_path):
     found = validate(config, controller="fixed", out=tmp_path / "run")
     causes = {worst.road: worst.causes for worst in found.worst_roads}
     assert causes.keys() == {"NC", "CS"} and sum(worst.share for worst in found.worst_roads) == pytest.approx(1)
-    assert causes["NC"].new_trips > 0.3 and causes["NC"].inflow == 0
-    assert causes["CS"].inflow > 0.3 and causes["CS"].new_trips == 0
+    assert causes["NC"].new_trips > 0.8 and causes["NC"].inflow == 0
+    assert causes["CS"].inflow > 0.8 and causes["CS"].new_trips == 0
     assert sum(vars(found.causes).values()) == pytest.approx(1, abs=1e-3)
     assert f"trips that began on the road {found.causes.new_trips:.0%}" in (tmp_path / "run/report.html").read_text(
         "utf-8"
     )
+
+
+def test_a_long_queue_that_leaves_unevenly_is_traced_to_its_outflow():
+    """Five vehicles join it in each step, as foreseen. Six are always foreseen to leave, and four or six do."""
+    network = inspect("grid:1x1")
+    ones = np.ones((20, len(network.roads)))
+    left = ones * np.resize([4, 6], (20, 1))
+    turnover = Turnover(at_start=30 * ones, began=0 * ones, entered=5 * ones, left=left, foreseen_to_leave=6 * ones)
+    assert explain(network, left - 6, turnover)[0] == Causes(bias=0.5, new_trips=0, inflow=0, outflow=0.5)
 
 
 def test_predicting_does_not_change_the_run(folder, tmp_path):
