@@ -11,13 +11,13 @@ from noir_sumo.bridge.locks.lookout import Lookout
 from noir_sumo.bridge.plants.plants import model_plant, sumo_plant
 from noir_sumo.bridge.results.recorder import EstimateRecorder, HoldRecorder, PhaseRecorder, Recorder
 from noir_sumo.bridge.results.sumo_outputs import SUMO_FOLDER
-from noir_sumo.bridge.sensing.sensors import is_ideal
 from noir_sumo.bridge.states.notes import NoteTaker
 from noir_sumo.bridge.states.staged_state import stage_state
 from noir_sumo.bridge.sumo.departures import PATIENCE_OPTION, Departures, is_patience_lifted
 from noir_sumo.bridge.sumo.process import start_sumo
 from noir_sumo.bridge.sumo.staging import Staged, stage
 from noir_sumo.bridge.truth import Truth
+from noir_sumo.controller.settings import is_ideal
 
 Progress = Callable[[float], None]
 """Told the share of the run that is done."""

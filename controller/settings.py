@@ -159,6 +159,11 @@ def default_people(settings: Settings) -> dict[str, float]:
     }
 
 
+def is_ideal(settings: Settings) -> bool:
+    """Whether control is told the truth."""
+    return sensor_kinds(settings) == {"ideal"}
+
+
 def flattened(layer: Mapping[str, T]) -> dict[str, T]:
     """TOML reads `controller.gain = 2` as a table named controller. This makes one key of it again."""
     flat: dict[str, T] = {}

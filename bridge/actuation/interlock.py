@@ -7,6 +7,9 @@ from noir_sumo.controller.numerics.arrays import ints
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.shared_lanes import shared_entries
 
+_LIKELY_VEHICLE = 0.3
+"""An estimate has traces of vehicles almost everywhere. They hold nobody back."""
+
 
 class Interlock:
     """An intergreen is a fixed time, and a slow or stopped vehicle can outlast it. This goes by the readings."""
@@ -23,6 +26,6 @@ class Interlock:
         """For some signals, the positions that should not turn green now."""
         found: dict[int, set[int]] = defaultdict(set)
         for signal, position, oncoming in self._entries:
-            if readings.lane_vehicles[oncoming].any():
+            if readings.lane_vehicles[oncoming].sum() > _LIKELY_VEHICLE:
                 found[signal].add(position)
         return found

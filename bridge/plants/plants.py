@@ -8,12 +8,12 @@ from noir_sumo.bridge.clock import Clock, Overseer, whole_steps
 from noir_sumo.bridge.job import Prepared
 from noir_sumo.bridge.loop import Plant
 from noir_sumo.bridge.plants.watched_plant import WatchedPlant
-from noir_sumo.bridge.sensing.sensors import is_ideal, new_sensors
+from noir_sumo.bridge.sensing.sensors import new_sensors
 from noir_sumo.bridge.sumo.departures import Departures
 from noir_sumo.bridge.sumo.process import Sumo
 from noir_sumo.bridge.sumo.vehicles import Vehicles
 from noir_sumo.controller.numerics.arrays import Floats, Ints, floats
-from noir_sumo.controller.settings import Settings
+from noir_sumo.controller.settings import Settings, is_ideal
 from noir_sumo.networks.network import Signal
 from noir_sumo.networks.signals.transitions import transition
 

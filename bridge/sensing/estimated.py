@@ -40,8 +40,7 @@ class EstimatingSensors:
             passed=estimate.passed,
             pedestrians=detections.buttons,
             elements=Elements(estimate.counts, estimate.halted, estimate.speeds, estimate.moves, estimate.advanced),
-            is_blind=self._estimator.is_blind,
-            has_buttons=self._equipment.has_buttons,
+            coverage=self._estimator.coverage,
         )
 
     def stuck(self) -> list[str]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noir_sumo.controller.estimation.equipment import Coverage
 from noir_sumo.controller.numerics.arrays import Bools, Floats
 from noir_sumo.controller.protocol import Elements
 
@@ -33,10 +34,8 @@ class Readings:
     pedestrians: Bools
     """(crossings,) Whether someone waits at each."""
     elements: Elements
-    is_blind: Bools | None = None
-    """(lanes,) Those with a light and no working detector. None for ideal sensors, which overlook nobody."""
-    has_buttons: bool = True
-    """Whether `pedestrians` tells anything."""
+    coverage: Coverage | None = None
+    """None for ideal sensors, which overlook nobody."""
 
 
 def read_only(values: np.ndarray) -> np.ndarray:

@@ -10,8 +10,8 @@ from noir_sumo.bridge.truth import Traffic, no_fleet
 from noir_sumo.controller.estimation.equipment import REPORT, SIGHTING, SWITCH, Detections, Equipment, Records
 from noir_sumo.controller.estimation.estimator import age_s
 from noir_sumo.controller.estimation.ways import place_lengths_m
-from noir_sumo.controller.numerics.arrays import Ints, floats
-from noir_sumo.controller.refined.graph import build_graph, lit_links
+from noir_sumo.controller.numerics.arrays import Ints, floats, ints
+from noir_sumo.controller.refined.graph import build_graph
 from noir_sumo.controller.settings import Settings
 from noir_sumo.networks.network import Network
 
@@ -33,9 +33,10 @@ class Roadside:
         self._stuck_loops = stuck[: len(equipment.loops)]
         self._stuck_views = stuck[len(equipment.loops) :]
         working = [view for view, how in zip(equipment.views, self._stuck_views, strict=True) if not how]
-        filmed = {line for view in working if view.is_camera for line in view.lines}
-        self._filmed = np.array([link for link in lit_links(network) if network.links[link].from_lane in filmed], int)
+        roads = {network.lanes[view.lines[0]].road for view in working if view.is_camera}
+        self._filmed = ints(n for n, link in enumerate(network.links) if network.lanes[link.from_lane].road in roads)
 
+        self._dark = ints(n for n, view in enumerate(equipment.views) if view.is_camera and self._stuck_views[n] < 0)
         self._no_switches = np.zeros(0, SWITCH)
         self._no_reports = np.zeros(0, REPORT)
         no_picture = np.zeros(0, SIGHTING), np.zeros(0, np.int64)
@@ -62,6 +63,7 @@ class Roadside:
             switches=switches,
             pictures=pictures,
             turns=turns,
+            dark=self._dark,
             areas=self._areas.read(fleet, self._stuck_views, self._tick),
             reports=self._reports.popleft(),
             buttons=traffic.pedestrians & equipment.has_buttons,

@@ -10,7 +10,7 @@ from noir_sumo.controller.estimation.equipment import Equipment
 from noir_sumo.controller.numerics.arrays import Letters
 from noir_sumo.controller.options import declarations
 from noir_sumo.controller.refined.graph import lit_links
-from noir_sumo.controller.settings import SENSOR_KINDS, Settings, sensor_kinds
+from noir_sumo.controller.settings import SENSOR_KINDS, Settings, is_ideal, sensor_kinds
 from noir_sumo.networks.errors import suggestion
 from noir_sumo.networks.network import Network
 
@@ -31,11 +31,6 @@ class Sensors(Protocol):
 
     def stuck(self) -> list[str]:
         """The names of the detectors that seem stuck."""
-
-
-def is_ideal(settings: Settings) -> bool:
-    """Whether control is told the truth."""
-    return sensor_kinds(settings) == {"ideal"}
 
 
 def new_sensors(network: Network, equipment: Equipment, settings: Settings, seed: int) -> Sensors:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noir_sumo.bridge.sensing.readings import Readings
+from noir_sumo.controller.estimation.equipment import Coverage
 from noir_sumo.controller.numerics.arrays import Bools, Floats, Ints, Letters, ints
 from noir_sumo.controller.numerics.compiled import fixed_types, inner_kernel, lean_kernel
 from noir_sumo.networks.network import Network, Signal
@@ -56,7 +57,6 @@ class WaitClocks:
     """One clock for each stop line of each link of a signal, and then one for each light of each crossing.
 
     Sensors cannot tell which link of a shared lane a standing vehicle wants, so it counts for all of them.
-    Real detectors can overlook a vehicle, so with them someone is taken to wait at a light from the end of its green.
     """
 
     def __init__(self, network: Network, first_position: Ints, tick_s: float) -> None:
@@ -92,6 +92,9 @@ class WaitClocks:
         """How much sooner each light is due if it has no working detector."""
         self._hurry_s = np.zeros(len(clocks))
         self._most_hurry_s = 0.0
+        self._coverage: Coverage | None = None
+        self._red_s = np.zeros(count)
+        self._time_recalls = fixed_types(_time_recalls)
         self.link_waited_s = np.zeros(len(network.links))
         self.crossing_waited_s = np.zeros(sum(len(signal.crossings) for signal in network.signals))
 
@@ -119,6 +122,36 @@ class WaitClocks:
 
     def update(self, lights: Letters, readings: Readings) -> None:
         """Move every clock on by a tick, in which these lights were shown."""
+        if readings.coverage is None:
+            self._time_seen(lights, readings)
+        else:
+            self._time_possible(lights, readings, readings.coverage)
+        if len(self._crossings):
+            self._time_pedestrians(lights, readings)
+
+    def _time_possible(self, lights: Letters, readings: Readings, coverage: Coverage) -> None:
+        """Time the longest that a vehicle can have waited, although detectors overlook some."""
+        if coverage is not self._coverage:
+            self._coverage = coverage
+            lanes = self._lines.link_lane[self._lines.link]
+            self._is_trusted = coverage.is_trusted[lanes] & ~self._lines.is_inner
+            is_blind = np.append(coverage.is_blind[lanes], np.full(len(self._crossings), not coverage.has_buttons))
+            self._hurry_s = self._blind_s * is_blind
+            self._most_hurry_s = self._hurry_s.max(initial=0.0)
+        self._longest_s = self._time_recalls(
+            self._clocks_s,
+            self._red_s,
+            self.link_waited_s,
+            self._lines,
+            self._is_trusted,
+            readings.near_vehicles,
+            readings.near_halted,
+            lights,
+            self._tick_s,
+            coverage.noticed_within_s,
+        )
+
+    def _time_seen(self, lights: Letters, readings: Readings) -> None:
         self._longest_s = self._time_vehicles(
             self._clocks_s,
             self.link_waited_s,
@@ -131,21 +164,18 @@ class WaitClocks:
             readings.backlog,
             lights,
             self._tick_s,
-            readings.is_blind is not None,
         )
-        if readings.is_blind is not None:
-            at_lanes = readings.is_blind[self._lines.link_lane[self._lines.link]]
-            is_blind = np.append(at_lanes, np.full(len(self._crossings), not readings.has_buttons))
-            self._hurry_s = self._blind_s * is_blind
-            self._most_hurry_s = self._hurry_s.max(initial=0.0)
-        if len(self._crossings):
-            clocks_s = self._clocks_s[self._vehicle_clocks :]
-            is_called = readings.pedestrians[self._crossings] if readings.has_buttons else True
-            waits = is_called & ~_LETS_GO.take(lights.take(self._crossing_lights))
-            clocks_s[:] = (clocks_s + self._tick_s) * waits
-            self.crossing_waited_s[:] = 0.0
-            np.maximum.at(self.crossing_waited_s, self._crossings, clocks_s)
-            self._longest_s = clocks_s.max(initial=self._longest_s)
+
+    def _time_pedestrians(self, lights: Letters, readings: Readings) -> None:
+        """Where there are no buttons, someone may always be waiting."""
+        clocks_s = self._clocks_s[self._vehicle_clocks :]
+        waits = ~_LETS_GO.take(lights.take(self._crossing_lights))
+        if readings.coverage is None or readings.coverage.has_buttons:
+            waits &= readings.pedestrians[self._crossings]
+        clocks_s[:] = (clocks_s + self._tick_s) * waits
+        self.crossing_waited_s[:] = 0.0
+        np.maximum.at(self.crossing_waited_s, self._crossings, clocks_s)
+        self._longest_s = clocks_s.max(initial=self._longest_s)
 
     def calls(self) -> Calls:
         """Where pedestrians wait."""
@@ -204,7 +234,6 @@ def _time_vehicles(
     backlog: Floats,
     lights: Letters,
     tick_s: float,
-    may_overlook: bool,
 ) -> float:
     """Return the longest wait. A queue that creeps keeps its time, and so does a vehicle that changes lanes."""
     longest_s = 0.0
@@ -217,11 +246,9 @@ def _time_vehicles(
         road = lines.link_road[link]
         stands_inside = halted[len(halted) - links + link] > 0  # the links' elements come last
         if lines.is_inner[clock]:
-            waits = (stands_inside or may_overlook) and not _LETS_GO[lights[light]]
+            waits = stands_inside and not _LETS_GO[lights[light]]
         elif _LETS_GO[lights[light]]:
             waits = lines.is_opposed[light] and (stands_inside or near_halted[lane] > 0)
-        elif may_overlook:
-            waits = True
         else:
             is_unserved = clocks_s[clock] > 0 and not _has_passed(lines, passed, link)
             is_kept_out = backlog[road] > 0 and road_vehicles[road] == 0  # of an empty road, by the red at its end
@@ -249,3 +276,45 @@ def _has_passed(lines: _StopLines, passed: Floats, link: int) -> bool:
             return True
         link += 1
     return False
+
+
+@lean_kernel
+def _time_recalls(
+    clocks_s: Floats,
+    red_s: Floats,
+    waited_s: Floats,
+    lines: _StopLines,
+    is_trusted: Bools,
+    near: Floats,
+    near_halted: Floats,
+    lights: Letters,
+    tick_s: float,
+    noticed_within_s: float,
+) -> float:
+    """Return the longest wait. Someone is taken to wait at a light from the end of its green.
+
+    Only a light whose detector is trusted needs a call, which then stands until its green. The caller may have come
+    from the lane beside, so that its wait begins as long as the longest on the road.
+    """
+    longest_s = 0.0
+    road_wait_s = lines.moved_wait_s
+    road_wait_s[:] = 0.0
+    for clock, link in enumerate(lines.link):
+        road_wait_s[lines.link_road[link]] = max(road_wait_s[lines.link_road[link]], clocks_s[clock])
+    for clock, link in enumerate(lines.link):
+        light = lines.light[clock]
+        lane = lines.link_lane[link]
+        is_red = not _LETS_GO[lights[light]] and not lines.is_excused[light]
+        red_s[clock] = red_s[clock] + tick_s if is_red else 0.0
+        if not is_red:
+            is_opposed = lines.is_opposed[light] and not lines.is_excused[light] and not lines.is_inner[clock]
+            clocks_s[clock] = clocks_s[clock] + tick_s if is_opposed and near_halted[lane] > 0 else 0.0
+        elif not is_trusted[clock]:
+            clocks_s[clock] = max(clocks_s[clock] + tick_s, red_s[clock])
+        elif clocks_s[clock] > 0:
+            clocks_s[clock] += tick_s
+        elif near[lane] >= 0.5:
+            clocks_s[clock] = min(max(road_wait_s[lines.link_road[link]] + tick_s, noticed_within_s), red_s[clock])
+        waited_s[link] = max(clocks_s[clock], waited_s[link] if lines.is_inner[clock] else 0.0)
+        longest_s = max(longest_s, clocks_s[clock])
+    return longest_s

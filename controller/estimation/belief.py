@@ -21,6 +21,7 @@ PACKET = np.dtype(
         ("weight", "f8"),
         ("spread_s", "f8"),  # by how much it may be early or late
         ("late_s", "f8"),  # for how long a detector has not borne out that it moves on
+        ("strangeness", "f8"),  # the chance that it is a stranger, while it may still be a false sighting
         ("place", "i4"),
         ("vehicle", "i4"),  # the packets of one vehicle share this number
         ("on_loop", "i4"),  # the checkpoint whose loop it keeps on, or -1
@@ -34,7 +35,8 @@ PACKET = np.dtype(
 STALLED_S = 1e3
 """The `late_s` of a packet that is known to stand although the model would move it."""
 _LEAST_WEIGHT = 0.01
-_FRESH_SPREAD_S = 0.7
+FRESH_SPREAD_S = 0.7
+"""The `spread_s` of a packet that has just been seen."""
 
 
 class Belief(NamedTuple):
@@ -58,11 +60,10 @@ class Belief(NamedTuple):
     moves: Floats
     """(elements, 5) As `Elements.moves`."""
     passed: Floats
-    """(links,) In this tick, as are the next two."""
+    """(links,) Vehicles that have passed each stop line, less those that have been reported to."""
     began: Floats
-    """(lanes,)"""
+    """(lanes,) In this tick, as is the next."""
     ended: Floats
-    """(lanes,)"""
 
 
 @lean_kernel
@@ -78,8 +79,9 @@ def add_vehicle(belief: Belief, place: int, position_m: float, speed: float) -> 
     packet.position_m = position_m
     packet.speed = speed
     packet.weight = 1.0
-    packet.spread_s = _FRESH_SPREAD_S
+    packet.spread_s = FRESH_SPREAD_S
     packet.late_s = 0.0
+    packet.strangeness = 0.0
     packet.vehicle = vehicle
     packet.on_loop = -1
     packet.sightings = 0

@@ -31,6 +31,8 @@ CHECKPOINT = np.dtype(
         ("queue", "f8"),  # vehicles that are taken to wait before it, and that no packet stands for
         ("strangers", "f8"),  # vehicles that have lately come from where nothing is seen
         ("lately_s", "f8"),  # the time in which they came
+        ("leaders", "f8"),  # all strangers
+        ("followers", "f8"),  # those of them that came close behind another vehicle
         ("claims", "f8"),  # all vehicles that it has reported
         ("absent", "f8"),  # vehicles that were sure to come, and were not reported
         ("hidden_trials", "f8"),  # greens that began with a `queue` although the loop was off
@@ -50,6 +52,8 @@ _CATCHMENT_M = 70.0
 _PRIOR_STRANGERS = 1.0
 _PRIOR_S = 60.0
 """The first guess is so many strangers in this time."""
+_PRIOR_LEADERS = 5.0
+"""It is that they come one by one, and weighs as much as so many who did."""
 _SLOWEST_M_PER_S = 4.0
 """A packet's distance is turned into time at no less than this speed."""
 
@@ -63,8 +67,11 @@ class ClaimTuning(NamedTuple):
     """A packet is claimed if it explains the vehicle this much as well as a stranger would."""
     claim_spread: float = 1.5
     """Times a packet's `spread_s`: by how much a vehicle may come before it."""
-    queue_fit: float = 0.3
+    queue_fit: float = 0.04
     """How well a vehicle of the checkpoint's `queue` fits, in vehicles a second."""
+    platoon_gap_s: float = 3.0
+    """A vehicle that comes this soon after another is in its platoon."""
+    platoon_weight: float = 1.0
 
 
 def build_checkpoints(network: Network, equipment: Equipment, places: Records) -> tuple[Records, Records]:
@@ -155,9 +162,22 @@ def _fit(belief: Belief, packet: Record, catchment: Record, tuning: ClaimTuning)
     return float(weight * np.exp(-early_s / spread_s) / spread_s * (tuning.beside_chance if catchment.is_beside else 1))
 
 
+@inner_kernel
+def _expect_followers(point: Record, strangers: float, tuning: ClaimTuning) -> None:
+    """Where strangers come in platoons, one of them announces more than their mean rate does."""
+    point.leaders += strangers
+    point.followers += strangers * (point.idle_s < tuning.platoon_gap_s)
+    by_chance = 1 - np.exp(-stranger_rate(point) * tuning.platoon_gap_s)
+    chance = min(point.followers / (point.leaders + _PRIOR_LEADERS) - by_chance, 0.6)
+    point.queue = max(point.queue, strangers * tuning.platoon_weight * chance / (1 - chance))
+
+
 @lean_kernel
-def claim(belief: Belief, index: int, tuning: ClaimTuning) -> float:
-    """Take away what stood for a vehicle that has reached a checkpoint. Returns its expected speed, or -1."""
+def claim(belief: Belief, index: int, tuning: ClaimTuning) -> tuple[float, float]:
+    """Take away what stood for a vehicle that has reached a checkpoint.
+
+    Returns its expected speed, or -1, and the chance that it is a stranger.
+    """
     point = belief.points[index]
     catchments = belief.catchments[point.first_catchment : point.end_catchment]
     strange = stranger_rate(point)
@@ -177,14 +197,22 @@ def claim(belief: Belief, index: int, tuning: ClaimTuning) -> float:
             credit(belief.ways, packet, _fit(belief, packet, catchment, tuning) / total)
 
     new = (strange + (0.0 if point.is_on_trial else queued)) / total
-    place = belief.places[point.place]
-    point.strangers += new
-    belief.began[place.lane] += new
-    belief.moves[piece_at(place, point.position_m), BEGAN] += new
     point.claims += 1
+    point.queue = max(point.queue - (1.0 if best < 0 else queued / total), 0.0)
+    if point.line < 0:
+        _expect_followers(point, new, tuning)
     point.idle_s = 0.0
     if best < 0:
-        point.queue = max(point.queue - 1, 0.0)
-        return -1.0
+        return -1.0, new
     belief.scale[belief.packets[best].vehicle] = 0.0
-    return float(belief.packets[best].speed)
+    return float(belief.packets[best].speed), new
+
+
+@inner_kernel
+def count_strangers(belief: Belief, index: int, vehicles: float) -> None:
+    """Learn that these came to a checkpoint from where nothing is seen. To a controller, their trips begin there."""
+    point = belief.points[index]
+    place = belief.places[point.place]
+    point.strangers += vehicles
+    belief.began[place.lane] += vehicles
+    belief.moves[piece_at(place, point.position_m), BEGAN] += vehicles

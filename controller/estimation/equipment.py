@@ -73,6 +73,19 @@ class Equipment:
     has_probes: bool = False
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Coverage:
+    """How far the safety layer can rely on the detectors to show who waits."""
+
+    is_blind: Bools
+    """(lanes,) Those with a light and no working detector."""
+    is_trusted: Bools
+    """(lanes,) Those at whose light no vehicle can wait unnoticed."""
+    noticed_within_s: float
+    """How long it may take to notice one there."""
+    has_buttons: bool
+
+
 SWITCH = np.dtype([("loop", "i8"), ("ago_s", "f8"), ("is_on", "?")], align=True)
 """A loop went on or off, so long before the tick's end."""
 SIGHTING = np.dtype([("in_view", "i8"), ("place", "i8"), ("position_m", "f8"), ("speed", "f8")], align=True)
@@ -90,6 +103,8 @@ class Detections(NamedTuple):
     """`SIGHTING` by the cameras, in order of their views."""
     turns: Ints
     """The links that cameras saw vehicles take, once for each vehicle."""
+    dark: Ints
+    """The views whose camera sends no picture."""
     areas: Records
     """`SIGHTING` by the lane-area detectors, in order of their views."""
     reports: Records

@@ -12,8 +12,8 @@ import numpy as np
 
 from noir_sumo.controller.estimation.belief import PACKET, Belief, tidy
 from noir_sumo.controller.estimation.checkpoints import ClaimTuning, build_checkpoints
-from noir_sumo.controller.estimation.equipment import AT_LINE_M, Detections, Equipment, Records
-from noir_sumo.controller.estimation.health import Health
+from noir_sumo.controller.estimation.equipment import AT_LINE_M, Coverage, Detections, Equipment, Records
+from noir_sumo.controller.estimation.health import Health, guarding_cameras
 from noir_sumo.controller.estimation.loop_evidence import take_switches
 from noir_sumo.controller.estimation.motion import MotionTuning, cross, drive, see_lights
 from noir_sumo.controller.estimation.probe_evidence import take_reports
@@ -35,6 +35,8 @@ _FIRST_ROOM = 1024
 """Packets. The arrays grow when a third of them is in use."""
 _BLIND_VEH_PER_S = {"cars": 0.04, "bicycles": 0.005, "transit": 0.003}
 """First guess of the strangers that come to a lane whose light has no working detector."""
+_PICTURES_TO_NOTICE = 12
+"""Among so many pictures, two in a row are all but sure to show a vehicle."""
 _PROBE_MARGIN_M = 15.0
 """This near a detector, a probe's report could put it on the wrong side."""
 
@@ -73,6 +75,9 @@ class Estimator:
         self.is_stuck: Bools = np.zeros(len(equipment.loops) + len(equipment.views), np.bool_)
         """(loops + views,) Those that seem stuck, and are ignored."""
         self._rely_on_the_rest()
+        self._guards = guarding_cameras(network, equipment, settings)
+        self.coverage = self._coverage()
+        """Replaced whenever it changes."""
 
         self._tidy = fixed_types(tidy)
         self._see_lights = fixed_types(see_lights)
@@ -93,7 +98,7 @@ class Estimator:
         self._sources = np.zeros(len(lit), SOURCE)
         self._sources["lane"] = lit
         self._sources["way"] = len(ways) + np.arange(len(lit))
-        counters = [(lane, _BLIND_VEH_PER_S[network.lanes[lane].users] * SOURCE_PRIOR_S, 0.0) for lane in lit]
+        counters = [(lane, _BLIND_VEH_PER_S[network.lanes[lane].users] * SOURCE_PRIOR_S, 0.0, 0.0) for lane in lit]
         return Belief(
             packets=np.zeros(_FIRST_ROOM, PACKET),
             spare=np.zeros(_FIRST_ROOM, PACKET),
@@ -106,7 +111,7 @@ class Estimator:
             points=points,
             catchments=catchments,
             moves=self.estimate.moves,
-            passed=self.estimate.passed,
+            passed=np.zeros(len(network.links)),
             began=np.zeros(lanes),
             ended=np.zeros(lanes),
         )
@@ -123,10 +128,13 @@ class Estimator:
         self._has_cameras = any(view.is_camera for view in views)
         self._has_areas = not all(view.is_camera for view in views)
 
-    @property
-    def is_blind(self) -> Bools:
-        """(lanes,) Those with a light and no working detector."""
-        return np.array(self._belief.places["is_blind"][: self._graph.lanes])
+    def _coverage(self) -> Coverage:
+        return Coverage(
+            is_blind=self._belief.places["is_blind"][: self._graph.lanes].copy(),
+            is_trusted=np.append(self._outlooks["is_working"], False)[self._guards],
+            noticed_within_s=self._camera_age_s + _PICTURES_TO_NOTICE * self._tick_s,
+            has_buttons=self._equipment.has_buttons,
+        )
 
     def update(self, detections: Detections, lights: Letters) -> None:
         """Move on by a tick, in which each link showed its letter of `lights`."""
@@ -134,8 +142,8 @@ class Estimator:
             len(detections.switches) + len(detections.pictures) + len(detections.areas) + len(detections.reports)
         )
         belief = self._belief
-        for counts in (belief.passed, belief.began, belief.ended):
-            counts.fill(0.0)
+        belief.began.fill(0.0)
+        belief.ended.fill(0.0)
         self._check_health(detections)
         is_late = self._camera_age_s > 0
         if self._has_cameras and is_late:
@@ -153,7 +161,9 @@ class Estimator:
                 self._see_the_present(detections)
             self._follow_unseen(belief, self._sources, step_s, self._queue_tuning)
             self._settle()
-        self._count_up(self.estimate, belief, self._graph, self._near, self._tick_s, self._queue_tuning)
+        self._count_up(
+            self.estimate, belief, self._graph, self._near, self._tick_s, self._camera_age_s, self._queue_tuning
+        )
 
     def _see_the_present(self, detections: Detections) -> None:
         if self._has_cameras and self._camera_age_s == 0:
@@ -201,11 +211,12 @@ class Estimator:
         self._health.note(detections, self._tick_s)
         self._ticks += 1
         if self._ticks % ceil(_HEALTH_EVERY_S / self._tick_s) == 0:
-            is_stuck = self._health.stuck(self._belief.points, self._tick_s)
+            is_stuck = self._health.stuck(self._belief.points, detections.dark, self._tick_s)
             if (is_stuck != self.is_stuck).any():
                 self.is_stuck = is_stuck
                 self._rely_on_the_rest()
                 self._let_go()
+                self.coverage = self._coverage()
 
     def _rely_on_the_rest(self) -> None:
         """Use the detectors that are not stuck. A loop is not needed within a view."""

@@ -3,14 +3,44 @@
 import numpy as np
 
 from noir_sumo.controller.estimation.equipment import AT_LINE_M, Detections, Equipment, Records
-from noir_sumo.controller.numerics.arrays import Bools, sum_by
+from noir_sumo.controller.numerics.arrays import Bools, Ints, sum_by
+from noir_sumo.controller.refined.graph import NEAR_M
+from noir_sumo.controller.settings import Settings
+from noir_sumo.networks.network import Lane, Network
 
 _STUCK_ON_S = 30.0
 """A detector that has shown the same vehicles for so long since the start is stuck on."""
 _SURE_VEHICLES = 4
 """One that has shown nothing is stuck off once its neighbours have seen this many vehicles that must have passed it."""
-_DARK_S = 600.0
-"""So is a view that has shown nothing for this long."""
+_PASSING_SHARE = 0.2
+"""A vehicle at a stop line counts this much against the loop upstream, since it may have changed lanes after that."""
+_LONGEST_VEHICLE_M = 20.0
+_BRAKING_M_PER_S2 = 4.0
+_MOST_MISSES = 0.1
+"""A camera that misses more is never trusted to show who waits."""
+
+
+def guarding_cameras(network: Network, equipment: Equipment, settings: Settings) -> Ints:
+    """(lanes,) The view that shows everyone who can wait at each lane's light, or -1.
+
+    None does for a short lane: there a vehicle can also wait inside another signal's junction, or to be let into the
+    network. A loop never does, because it can miss a vehicle for good.
+    """
+    guards = np.full(len(network.lanes), -1)
+    if settings.camera_misses <= _MOST_MISSES and settings.camera_reach_m >= NEAR_M:
+        for number, view in enumerate(equipment.views):
+            lines = [
+                line
+                for line in view.lines
+                if view.is_camera and network.lanes[line].length_m >= _safe_length_m(network.lanes[line])
+            ]
+            guards[lines] = number
+    return guards
+
+
+def _safe_length_m(lane: Lane) -> float:
+    """A vehicle that starts on a lane this long can stop for its red light."""
+    return max(_LONGEST_VEHICLE_M, lane.speed_m_per_s**2 / (2 * _BRAKING_M_PER_S2))
 
 
 class Health:
@@ -43,14 +73,14 @@ class Health:
         self._first_on_s[detectors] = np.minimum(self._first_on_s[detectors], self._time_s)
         self.is_proven[detectors[is_proof]] = True
 
-    def stuck(self, points: Records, tick_s: float) -> Bools:
-        """(detectors,) Those that seem stuck, by the checkpoints' counts."""
+    def stuck(self, points: Records, dark: Ints, tick_s: float) -> Bools:
+        """(detectors,) Those that seem stuck, by the checkpoints' counts. `dark` is as in `Detections`."""
         count = len(self.is_proven)
         is_silent = np.isinf(self._first_on_s)
         is_frozen = (self._first_on_s <= tick_s + 5.0) & (self._time_s >= _STUCK_ON_S)
         claims = sum_by(points["detector"], points["claims"], count)
         is_fed = sum_by(self._at_line, self.is_proven[self._upstream], count) > 0
-        unfed = sum_by(self._upstream, (claims * ~is_fed)[self._at_line], count)
+        unfed = sum_by(self._upstream, (claims * ~is_fed)[self._at_line], count) * _PASSING_SHARE
         missed = sum_by(points["detector"], points["absent"], count) + unfed
-        is_dark = (np.arange(count) >= self._loops) & (self._time_s >= _DARK_S)
-        return np.asarray(~self.is_proven & (is_frozen | (is_silent & ((missed >= _SURE_VEHICLES) | is_dark))))
+        is_dark = np.isin(np.arange(count), self._loops + dark)
+        return np.asarray(~self.is_proven & (is_frozen | is_dark | (is_silent & (missed >= _SURE_VEHICLES))))

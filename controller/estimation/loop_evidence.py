@@ -1,9 +1,9 @@
 """Corrects the packets by the loops: a vehicle is on one from when it goes on until it goes off."""
 
-from noir_sumo.controller.estimation.belief import Belief, add_vehicle, note_travel
-from noir_sumo.controller.estimation.checkpoints import ClaimTuning, claim
+from noir_sumo.controller.estimation.belief import Belief, add_vehicle, is_pinned, note_travel
+from noir_sumo.controller.estimation.checkpoints import ClaimTuning, claim, count_strangers
 from noir_sumo.controller.estimation.equipment import Record, Records
-from noir_sumo.controller.estimation.motion import CAR_M, JUST_RED_S
+from noir_sumo.controller.estimation.motion import CAR_M, JUST_RED_S, next_checkpoint
 from noir_sumo.controller.numerics.arrays import Ints
 from noir_sumo.controller.numerics.compiled import inner_kernel, lean_kernel
 
@@ -13,6 +13,13 @@ _LEAVING_M_PER_S = 3.0
 """One that has stood on a loop leaves it at least this fast."""
 _PASSING_S = 2.0
 """A vehicle that is on a loop for less has not stopped there, so that the time tells its speed."""
+_LONG_SHARE = 0.7
+"""One that seems slower than this share of the speed that was expected is taken to be longer than a car."""
+_TIGHTEST_SHARE = 0.75
+_TIGHTEST_S = 0.6
+"""Vehicles keep at least that share of the usual space, and this time, apart."""
+_SPEED_AHEAD = 0.85
+"""On green, a vehicle has at least this share of the speed of one that is close behind it."""
 _PACE_WEIGHT = 0.3
 """Each vehicle moves a motorway lane's pace this far towards its own speed."""
 
@@ -39,7 +46,8 @@ def _arrive(belief: Belief, index: int, ago_s: float, tuning: ClaimTuning) -> No
     line = belief.places[point.line]
     is_red = point.line >= 0 and line.open_s < 0 and not line.is_yellow
     had_queue = point.queue > 0.5
-    speed = claim(belief, index, tuning)
+    speed, strangeness = claim(belief, index, tuning)
+    count_strangers(belief, index, strangeness)
     if is_red:
         point.queue = 0.0  # the first to wait is this one, so nobody was hidden
         speed = _STOPPING_M_PER_S
@@ -62,18 +70,49 @@ def _leave(belief: Belief, point: Record, ago_s: float) -> None:
     on_s = max(point.on_s - ago_s, 0.01)
     clear_m = point.length_m + CAR_M
     measured = min(clear_m / on_s, place.limit * 1.1)
-    packet.speed = measured if on_s < _PASSING_S else max(min(packet.speed, 2 * _LEAVING_M_PER_S), _LEAVING_M_PER_S)
+    if on_s < _PASSING_S:
+        packet.speed = max(measured, _LONG_SHARE * packet.speed)
+    else:
+        packet.speed = max(min(packet.speed, 2 * _LEAVING_M_PER_S), _LEAVING_M_PER_S)
     if point.sets_pace:
         place.pace += _PACE_WEIGHT * (min(measured, place.limit) - place.pace)
-    position_m = point.position_m + clear_m + packet.speed * ago_s
+    position_m = point.position_m + max(clear_m, packet.speed * on_s * (on_s < _PASSING_S)) + packet.speed * ago_s
     note_travel(belief.moves, place, packet.position_m, position_m, 1.0)
     packet.position_m = position_m
     packet.on_loop = -1
     packet.late_s = 0.0
     point.occupant = -1
+    point.is_covered = False
     point.idle_s = 0.0
-    if point.line >= 0 and _is_long_red(belief, belief.places[point.line]):
+    if point.line < 0:
+        _clear_the_way(belief, point, packet.position_m, min(measured, packet.speed))
+    elif _is_long_red(belief, belief.places[point.line]):
         packet.weight = 0.0  # a false call, or it has changed lanes
+
+
+@inner_kernel
+def _clear_the_way(belief: Belief, point: Record, position_m: float, speed: float) -> None:
+    """A vehicle that drives off a loop shows that those ahead of it are at least so far on, and so fast.
+
+    One that then has no room before a red light was never there.
+    """
+    place = belief.places[point.place]
+    for index in range(belief.first[point.place + 1] - 1, belief.first[point.place] - 1, -1):
+        packet = belief.packets[index]
+        if packet.position_m <= point.position_m or packet.position_m == position_m or is_pinned(packet):
+            continue
+        least_m = position_m + (_TIGHTEST_SHARE * place.space_m + _TIGHTEST_S * speed) * packet.weight
+        if packet.position_m >= least_m or packet.late_s > 0:
+            return
+        speed *= _SPEED_AHEAD if place.open_s >= 0 else 0.0
+        reached = next_checkpoint(belief, place, packet.position_m, least_m)
+        if reached >= 0:
+            least_m = belief.points[reached].position_m
+            packet.weight *= place.open_s >= 0 or belief.points[reached].occupant < 0
+        note_travel(belief.moves, place, packet.position_m, least_m, packet.weight)
+        packet.position_m = least_m
+        packet.speed = max(packet.speed, speed)
+        position_m = least_m - 1e-3
 
 
 @inner_kernel

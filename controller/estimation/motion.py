@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noir_sumo.controller.estimation.belief import (
+    FRESH_SPREAD_S,
     REMEMBERED_WAYS,
     Belief,
     credit,
@@ -23,6 +24,12 @@ JUST_RED_S = 4.0
 """A vehicle that leaves a loop this soon after the yellow has still passed the line."""
 _LOOK_AHEAD_M = 60.0
 _MOST_PLACES_AHEAD = 8
+_OVERDUE_M_PER_S = 2.0
+"""An overdue packet is taken to be coming at least this fast."""
+_STANDING_MEMORY_S = 300.0
+"""A packet that stands far from any detector fades in this time, so that no mistaken queue lasts."""
+_MOST_PLACES_TO_LIGHT = 40
+"""A queue that is further from a light holds up nobody on the place behind. Else packets would lock on a roundabout."""
 _MOST_SPREAD_S = 8.0
 _GOES = np.isin(np.arange(256), [0, *b"GgsoO"])
 _IS_YELLOW = np.isin(np.arange(256), list(b"yY"))
@@ -31,21 +38,21 @@ _IS_YELLOW = np.isin(np.arange(256), list(b"yY"))
 class MotionTuning(NamedTuple):
     """How drivers are taken to drive, and how sure that is."""
 
-    limit_share: float = 0.95
-    gain_m_per_s2: float = 2.0
+    limit_share: float = 0.92
+    gain_m_per_s2: float = 1.8
     slowing_m_per_s2: float = 4.0
-    headway_s: float = 1.1
+    headway_s: float = 1.25
     give_way_m_per_s: float = 5.0
     """The speed at which a driver enters a junction with no light and no right of way."""
     spread_growth: float = 0.08
     """Seconds by which a packet's time grows less sure, for each second that it moves."""
     give_way_spread_s: float = 1.5
     """The same for each junction at which it gives way."""
-    fading: float = 0.8
+    fading: float = 0.7
     """Times its `spread_s`: the time in which an overdue packet fades."""
-    surety: float = 0.95
+    surety: float = 0.85
     """The chance that a vehicle which was seen comes to one of the checkpoints that its packets head for."""
-    patience_s: float = 1.5
+    patience_s: float = 2.5
     """A vehicle that is still on a loop so long after it should have left is taken to stand."""
     trip_m: float = 1500.0
     """Trips end on roads with no light after about this far."""
@@ -78,6 +85,8 @@ def see_lights(belief: Belief, lights: Letters, step_s: float) -> None:
         if place.is_lit and place.link < 0:
             is_open = going > total * (0.1 if place.is_blind else 0.4)
             place.open_s = max(place.open_s, 0.0) + step_s if is_open else -1.0
+        elif place.likeliest >= 0:
+            place.to_light = places[place.likeliest].to_light + 1
 
 
 @inner_kernel
@@ -128,6 +137,7 @@ def _allowed_ahead(belief: Belief, packet: Record, has_leader: bool, step_s: flo
         last = belief.first[onward + 1] - 1
         # A detector tells who passes a light, whatever is believed of the road beyond.
         has_leader |= is_at_light and is_pinned(packet)
+        has_leader |= place.to_light > _MOST_PLACES_TO_LIGHT
         if not has_leader and last >= belief.first[onward] and not _is_overdue(belief.packets[last]):
             leader = belief.packets[last]
             gap_m = distance_m + leader.position_m - (leader.speed * step_s if onward < packet.place else 0.0)
@@ -138,7 +148,7 @@ def _allowed_ahead(belief: Belief, packet: Record, has_leader: bool, step_s: flo
 
 
 @inner_kernel
-def _next_checkpoint(belief: Belief, place: Record, from_m: float, to_m: float) -> int:
+def next_checkpoint(belief: Belief, place: Record, from_m: float, to_m: float) -> int:
     """The first working one on this part of a place, or -1."""
     for index in range(place.first_point, place.end_point):
         point = belief.points[index]
@@ -180,7 +190,10 @@ def drive(belief: Belief, step_s: float, tuning: MotionTuning) -> None:
         speed = min(packet.speed + tuning.gain_m_per_s2 * step_s, free)
         speed = min(speed, _allowed_ahead(belief, packet, leader >= 0, step_s, tuning))
         if leader >= 0:
-            speed = min(speed, _behind(belief.packets[leader], leader_was_m - was_m, place.space_m, step_s, tuning))
+            behind = _behind(belief.packets[leader], leader_was_m - was_m, place.space_m, step_s, tuning)
+            if packet.sightings:  # its own speed says more than the usual gaps do
+                behind = max(behind, packet.speed - tuning.gain_m_per_s2 * step_s)
+            speed = min(speed, behind)
         if is_watched and packet.late_s > tuning.patience_s:
             speed = 0.0
         now_m = was_m + speed * step_s
@@ -191,8 +204,11 @@ def drive(belief: Belief, step_s: float, tuning: MotionTuning) -> None:
             if now_m > clear_m:
                 packet.late_s += (now_m - clear_m) / speed
                 now_m = clear_m
+                speed = min(speed, max(packet.speed, HALTED_M_PER_S))
+            elif speed == 0 and point.line >= 0:
+                now_m = min(now_m, point.position_m + point.length_m)  # it has not passed the line after all
         elif not packet.sightings:
-            reached = _next_checkpoint(belief, place, was_m, now_m + 1e-6)
+            reached = next_checkpoint(belief, place, was_m, now_m + 1e-6)
             if reached >= 0:
                 point = belief.points[reached]
                 now_m = point.position_m
@@ -202,13 +218,15 @@ def drive(belief: Belief, step_s: float, tuning: MotionTuning) -> None:
                 else:
                     if packet.late_s > 0:
                         _fade(belief, packet, point, step_s, tuning)
-                    speed = max(speed, HALTED_M_PER_S)
+                    speed = max(packet.speed if packet.late_s > 0 else speed, _OVERDUE_M_PER_S)
                     packet.late_s += step_s
                     packet.probe = -1
             elif packet.probe < 0:
                 packet.late_s = 0.0
         if speed >= HALTED_M_PER_S and not is_watched and packet.late_s == 0:
             packet.spread_s = min(packet.spread_s + tuning.spread_growth * step_s, _MOST_SPREAD_S)
+        if speed == 0 and not is_watched and place.counted_m == np.inf:
+            packet.weight *= 1 - step_s / _STANDING_MEMORY_S
         packet.speed = speed
         packet.position_m = now_m
         note_travel(belief.moves, place, was_m, now_m, packet.weight)
@@ -218,7 +236,7 @@ def drive(belief: Belief, step_s: float, tuning: MotionTuning) -> None:
 
 
 @inner_kernel
-def _chance(belief: Belief, way: Record) -> float:
+def way_chance(belief: Belief, way: Record) -> float:
     """How much a way is taken now, in proportion to the others from its place."""
     red_s = belief.places[way.to].red_s
     return float((way.prior + max(way.count, 0.0)) * (1.0 if red_s == 0 else 0.1 if red_s <= JUST_RED_S else 1e-4))
@@ -235,7 +253,8 @@ def cross(belief: Belief, tuning: MotionTuning) -> None:
         if packet.position_m <= place.length_m or is_pinned(packet) or packet.weight == 0:
             continue
         ways = belief.ways[place.first_way : place.end_way]
-        ending = 0.0 if place.is_lit or place.link >= 0 else min(place.length_m / tuning.trip_m, 0.5)
+        unseen_m = min(place.length_m, (packet.spread_s - FRESH_SPREAD_S) / tuning.spread_growth * place.limit)
+        ending = 0.0 if place.is_lit or place.link >= 0 else min(unseen_m / tuning.trip_m, 0.5)
         ended = packet.weight * (ending if len(ways) else 1.0)
         belief.ended[place.lane] += ended
         belief.moves[place.element, ENDED] += ended
@@ -243,24 +262,38 @@ def cross(belief: Belief, tuning: MotionTuning) -> None:
         belief.moves[place.element, FORWARD] += weight
         packet.weight = 0.0
 
-        total = 0.0
-        most = 0.0
-        for way in ways:
-            total += _chance(belief, way)
-            most = max(most, _chance(belief, way))
-        least = min(total * tuning.least_split / max(weight, 1e-9), most)
-        total = 0.0
-        for way in ways:
-            total += _chance(belief, way) * (_chance(belief, way) >= least)
-        for number in range(place.first_way, place.end_way):
-            chance = _chance(belief, belief.ways[number])
-            if chance >= least and belief.used[0] < len(belief.packets):
-                _branch(belief, packet, number, weight * chance / total, tuning)
+        if len(ways):
+            _split(belief, packet, weight, tuning)
+
+
+@inner_kernel
+def _split(belief: Belief, packet: Record, weight: float, tuning: MotionTuning) -> None:
+    """Share a weight out among the ways on. A way whose part is too light saves it up, so that none goes untried."""
+    place = belief.places[packet.place]
+    total = 0.0
+    likeliest = place.first_way
+    for number in range(place.first_way, place.end_way):
+        total += way_chance(belief, belief.ways[number])
+        if way_chance(belief, belief.ways[number]) > way_chance(belief, belief.ways[likeliest]):
+            likeliest = number
+    left = weight
+    for number in range(place.first_way, place.end_way):
+        way = belief.ways[number]
+        if number != likeliest:
+            way.saved += weight * way_chance(belief, way) / total
+            if way.saved >= tuning.least_split:
+                part = min(way.saved, left)
+                _branch(belief, packet, number, part, tuning)
+                way.saved -= part
+                left -= part
+    _branch(belief, packet, likeliest, left, tuning)
 
 
 @inner_kernel
 def _branch(belief: Belief, parent: Record, number: int, weight: float, tuning: MotionTuning) -> None:
     """Add the part of a packet that takes one way."""
+    if weight <= 0 or belief.used[0] == len(belief.packets):
+        return
     way = belief.ways[number]
     left = belief.places[parent.place]
     place = belief.places[way.to]
@@ -280,7 +313,7 @@ def _branch(belief: Belief, parent: Record, number: int, weight: float, tuning: 
         belief.passed[place.link] += weight
     else:
         note_lane_change(belief, left.lane, way.to, 0.0, weight)
-    reached = _next_checkpoint(belief, place, 0.0, packet.position_m)
+    reached = next_checkpoint(belief, place, 0.0, packet.position_m)
     if reached >= 0:
         packet.position_m = belief.points[reached].position_m
     note_travel(belief.moves, place, 0.0, packet.position_m, weight)

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noir_sumo.controller.estimation.belief import Belief, piece_at
+from noir_sumo.controller.estimation.belief import Belief, is_pinned, piece_at
 from noir_sumo.controller.estimation.checkpoints import stranger_rate
 from noir_sumo.controller.estimation.equipment import HALTED_M_PER_S, Record
+from noir_sumo.controller.estimation.motion import way_chance
 from noir_sumo.controller.estimation.unseen import QueueTuning, believed_queue
 from noir_sumo.controller.numerics.arrays import Floats, Ints
 from noir_sumo.controller.numerics.compiled import inner_kernel, lean_kernel
@@ -16,6 +17,8 @@ _CREEPING_M_PER_S = 2.0
 """Controllers take whatever stands for a whole vehicle. So less than half of one is said to move, this fast."""
 _LEAVING_M_PER_S = 6.0
 """The speed of a queue behind a checkpoint, once it moves."""
+_STILL_THERE_S = 0.5
+"""A vehicle that keeps a loop on for so much longer than it should has not passed the line after all."""
 _MOST_PLACES_BACK = 30
 
 
@@ -61,19 +64,26 @@ def empty_estimate(graph: Graph) -> Estimate:
 
 @lean_kernel
 def count_up(
-    out: Estimate, belief: Belief, graph: Graph, near: tuple[Ints, Ints], tick_s: float, tuning: QueueTuning
+    out: Estimate,
+    belief: Belief,
+    graph: Graph,
+    near: tuple[Ints, Ints],
+    tick_s: float,
+    picture_age_s: float,
+    tuning: QueueTuning,
 ) -> None:
-    """Fill `out`, whose `moves` and `passed` are the belief's own."""
+    """Fill `out`, whose `moves` are the belief's own."""
     for values in (out.counts, out.halted, out.speeds, out.advanced, out.lane_vehicles, out.lane_halted):
         values.fill(0.0)
     for values in (out.near_vehicles, out.near_halted, out.edge_vehicles, out.backlog, out.began, out.ended):
         values.fill(0.0)
+    out.passed.fill(0.0)
     for packet in belief.packets[: belief.used[0]]:
-        _count_packet(out, belief, packet, tick_s)
+        _count_packet(out, belief, packet, tick_s, picture_age_s)
+    _report_passed(out, belief, graph)
     for point in belief.points:
         if point.is_working:
             _count_queue(out, belief, graph, point, believed_queue(belief, point, tuning))
-
     for element, lane in enumerate(graph.element_lane):
         if out.counts[element] == 0:
             continue
@@ -111,21 +121,55 @@ def _add(out: Estimate, element: int, vehicles: float, speed: float) -> None:
 
 
 @inner_kernel
-def _count_packet(out: Estimate, belief: Belief, packet: Record, tick_s: float) -> None:
+def _count_packet(out: Estimate, belief: Belief, packet: Record, tick_s: float, picture_age_s: float) -> None:
     """One that a detector has may be beyond its place's end. It is counted further on, as far as its way is sure."""
     place = belief.places[packet.place]
     position_m = packet.position_m
     while position_m > place.length_m and packet.speed >= HALTED_M_PER_S:
         is_at_light = place.is_lit and place.link < 0
-        if is_at_light and packet.sightings:
-            return  # the next picture tells where it went
+        if is_at_light and (packet.sightings or packet.late_s < _STILL_THERE_S):
+            _count_passing(out, belief, place, packet)
+            return
         if is_at_light or (place.link < 0 and place.end_way - place.first_way != 1):
             break
         position_m -= max(place.length_m, 0.1)
         place = belief.places[place.likeliest if place.link < 0 else place.lane]
+    if packet.late_s > 0 and place.in_view >= 0 and not is_pinned(packet):
+        position_m += packet.speed * picture_age_s  # it may have come in since the picture was taken
     _add(out, piece_at(place, position_m), packet.weight, packet.speed)
     if place.link < 0:
         out.advanced[place.lane] += packet.weight * packet.speed * tick_s * place.pieces / max(place.length_m, 0.1)
+
+
+@inner_kernel
+def _count_passing(out: Estimate, belief: Belief, lane: Record, packet: Record) -> None:
+    """Count a vehicle that is taken to be over the stop line, although its detector has yet to tell that."""
+    ways = belief.ways[lane.first_way : lane.end_way]
+    total = 0.0
+    for way in ways:
+        total += way_chance(belief, way)
+    for way in ways:
+        vehicles = packet.weight * way_chance(belief, way) / total
+        _add(out, belief.places[way.to].element, vehicles, packet.speed)
+        out.passed[belief.places[way.to].link] += vehicles * (packet.weight == 1)
+
+
+@inner_kernel
+def _report_passed(out: Estimate, belief: Belief, graph: Graph) -> None:
+    """`out.passed` comes in with the vehicles that are only taken to have passed.
+
+    Each vehicle is reported once, as early as can be. If its link was guessed wrong, later reports make up for that.
+    """
+    for lane in range(len(graph.lane_edge)):
+        due = 0.0
+        lacking = 0.0
+        for link in range(graph.lane_links[lane], graph.lane_links[lane + 1]):
+            out.passed[link] += belief.passed[link]
+            due += out.passed[link]
+            lacking += max(out.passed[link], 0.0)
+        for link in range(graph.lane_links[lane], graph.lane_links[lane + 1]):
+            out.passed[link] = max(out.passed[link], 0.0) * due / lacking if due > 1e-6 else 0.0
+            belief.passed[link] -= out.passed[link]
 
 
 @inner_kernel

@@ -38,8 +38,8 @@ class QueueTuning(NamedTuple):
     stranger_memory_s: float = 900.0
     hidden_chance: float = 0.2
     """First guess that a vehicle which did not reach the loop at a red light is waiting all the same."""
-    overlooked_veh_per_s: float = 0.0
-    """What is taken to gather at any red light whose loop is off."""
+    hidden_odds: float = 3.0
+    """Each further one multiplies the odds of that by this."""
 
 
 @lean_kernel
@@ -57,7 +57,6 @@ def follow_unseen(belief: Belief, sources: Records, step_s: float, tuning: Queue
             point.queue = min(point.queue + stranger_rate(point) * tuning.queue_growth * step_s, _LONGEST_QUEUE)
             point.idle_s = 0.0
         elif open_s < 0:
-            point.queue += tuning.overlooked_veh_per_s * step_s
             point.idle_s = 0.0
         else:
             if open_s <= step_s and point.occupant < 0:
@@ -79,7 +78,8 @@ def believed_queue(belief: Belief, point: Record, tuning: QueueTuning) -> float:
     if point.line < 0 or point.is_covered or (belief.places[point.line].open_s >= 0 and not point.is_on_trial):
         return float(point.queue)
     chance = max((point.hidden_found + 2 * tuning.hidden_chance) / (point.hidden_trials + 2), tuning.hidden_chance / 2)
-    return float(point.queue * (1 - (1 - chance) ** max(point.queue, 1.0)))
+    odds = chance / (1 - chance) * tuning.hidden_odds ** min(max(point.queue - 1, 0.0), 10.0)
+    return float(point.queue * odds / (1 + odds))
 
 
 @inner_kernel

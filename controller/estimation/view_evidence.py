@@ -9,8 +9,8 @@ from noir_sumo.controller.estimation.belief import (
     note_lane_change,
     note_travel,
 )
-from noir_sumo.controller.estimation.checkpoints import ClaimTuning, claim
-from noir_sumo.controller.estimation.equipment import Record, Records
+from noir_sumo.controller.estimation.checkpoints import ClaimTuning, claim, count_strangers
+from noir_sumo.controller.estimation.equipment import HALTED_M_PER_S, Record, Records
 from noir_sumo.controller.numerics.arrays import Ints
 from noir_sumo.controller.numerics.compiled import inner_kernel, lean_kernel
 from noir_sumo.controller.protocol import FORWARD
@@ -22,8 +22,12 @@ _TOLERANCES = (1.5, 4.0, 9.0)
 """In metres. Sightings are matched in rounds, so that the surest pairs are made first."""
 _OTHER_LANE_M = 2.0
 """A sighting in another lane is taken to be this much further from a packet."""
+_STRICTER = 2.0
+"""A packet that stands, or is doubted, must fit so many times better. Else it would take up with a false sighting."""
 _DOUBTED = 0.05
 """The weight of a vehicle that shows up in the middle of a picture, until the next one shows it too."""
+_CHANGING_M_PER_S = 2.5
+"""A slower vehicle that seems to have changed lanes has more likely been taken for its neighbour."""
 _STANDS_M_PER_S = 0.3
 _MOST_PLACES_IN_A_TICK = 6
 
@@ -109,19 +113,22 @@ def _match(
         for index in range(belief.first[number], belief.first[number + 1]):
             packet = belief.packets[index]
             if packet.unseen:
-                error_m = abs(place.exit_m - packet.position_m - depth_m) + 0.3 * abs(packet.speed - sighting.speed)
+                error_m = abs(place.exit_m - packet.position_m - depth_m) + 0.5 * abs(packet.speed - sighting.speed)
                 if number != sighting.place:
                     error_m += _OTHER_LANE_M * (0.5 if is_same_way and packet.position_m > place.length_m else 1.0)
+                if packet.weight < 1 or packet.speed < HALTED_M_PER_S:
+                    error_m *= _STRICTER
                 if error_m < tolerance_m:
                     tolerance_m = error_m
                     best = index
     if best < 0:
         return
     packet = belief.packets[best]
-    if packet.place != sighting.place:
+    _confirm(belief, packet)
+    if packet.place != sighting.place and packet.weight == 1:
         _note_journey(belief, packet.place, sighting, lane_edge)
     if packet.weight < 1 and seen_at.entry >= 0:
-        claim(belief, seen_at.entry, tuning)
+        packet.strangeness = claim(belief, seen_at.entry, tuning)[1]
     should_move = packet.speed > 1.0 or packet.late_s > 0
     packet.late_s = STALLED_S if should_move and sighting.speed < _STANDS_M_PER_S else 0.0
     packet.place = sighting.place
@@ -134,6 +141,14 @@ def _match(
 
 
 @inner_kernel
+def _confirm(belief: Belief, packet: Record) -> None:
+    """Count a stranger only now, or the false sightings of a long queue would pass for heavy traffic."""
+    if packet.strangeness > 0:
+        count_strangers(belief, belief.places[packet.place].entry, packet.strangeness)
+        packet.strangeness = 0.0
+
+
+@inner_kernel
 def _note_journey(belief: Belief, source: int, sighting: Record, lane_edge: Ints) -> None:
     """Count the way from the place where a vehicle was last seen, by going back from where it is now."""
     start = belief.places[source]
@@ -142,7 +157,7 @@ def _note_journey(belief: Belief, source: int, sighting: Record, lane_edge: Ints
     for _ in range(_MOST_PLACES_IN_A_TICK):
         place = belief.places[target]
         if lane_edge[place.lane] == lane_edge[start.lane] and (place.link < 0) == (start.link < 0):
-            if place.link < 0:
+            if place.link < 0 and sighting.speed > _CHANGING_M_PER_S:
                 note_lane_change(belief, source, target, position_m, 1.0)
             return
         before = place.before
@@ -163,14 +178,17 @@ def _begin_track(belief: Belief, sighting: Record, tick_s: float, may_be_false: 
     """A vehicle that could just have come in is believed at once."""
     place = belief.places[sighting.place]
     is_believed = not may_be_false
+    strangeness = 0.0
     if place.entry >= 0:
         entry = belief.points[place.entry]
         way_m = belief.places[entry.place].exit_m - entry.position_m - (place.exit_m - sighting.position_m)
-        is_believed |= way_m <= sighting.speed * tick_s + 1.0
+        is_believed |= way_m <= sighting.speed * tick_s + 1.0 and not entry.is_covered
         if is_believed:
-            claim(belief, place.entry, tuning)
+            strangeness = claim(belief, place.entry, tuning)[1]
+            note_travel(belief.moves, place, sighting.position_m - way_m, sighting.position_m, 1.0)
     packet = belief.packets[add_vehicle(belief, sighting.place, sighting.position_m, sighting.speed)]
     packet.sightings = 1
+    packet.strangeness = strangeness
     packet.weight = 1.0 if is_believed else _DOUBTED
 
 
@@ -179,6 +197,8 @@ def _miss(belief: Belief, packet: Record, is_camera: bool) -> None:
     """A vehicle that a picture lacks has left the view, or was overlooked once."""
     to_exit_m = belief.places[packet.place].exit_m - packet.position_m
     has_left = to_exit_m < packet.speed * 0.3
+    if has_left:
+        _confirm(belief, packet)
     if not is_camera and to_exit_m < packet.speed + 3.0:
         packet.position_m += max(to_exit_m, 0.0) + 0.01
         packet.sightings = 0

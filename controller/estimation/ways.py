@@ -21,6 +21,7 @@ PLACE = np.dtype(
         ("first_way", "i8"),
         ("end_way", "i8"),
         ("likeliest", "i8"),  # the place that most of its traffic goes on to, or -1
+        ("to_light", "i8"),  # how many places that way has until a light; it grows for ever if there is none
         ("before", "i8"),  # the place that most of it is taken to come from, or -1
         ("first_point", "i8"),  # its checkpoints, in order of position
         ("end_point", "i8"),
@@ -37,7 +38,7 @@ PLACE = np.dtype(
     ],
     align=True,
 )
-WAY = np.dtype([("to", "i8"), ("prior", "f8"), ("count", "f8")], align=True)
+WAY = np.dtype([("to", "i8"), ("prior", "f8"), ("count", "f8"), ("saved", "f8")], align=True)
 """One move of the chain. Its chance is its share of `prior + count` among the ways from its place."""
 
 _BICYCLE_M_PER_S = 5.5
@@ -105,7 +106,7 @@ def build_chain(network: Network, graph: Graph) -> tuple[Records, Records]:
     ways = []
     for row in rows:
         total = sum(weight for _, weight in row)
-        ways += [(to, _PRIOR_VEHICLES * weight / total, 0.0) for to, weight in row]
+        ways += [(to, _PRIOR_VEHICLES * weight / total, 0.0, 0.0) for to, weight in row]
     return places, np.array(ways, WAY)
 
 

@@ -18,6 +18,7 @@ from noir_sumo.controller.numerics.arrays import Bools, Ints
 from noir_sumo.controller.numerics.compiled import fixed_types
 from noir_sumo.controller.options import same_as
 from noir_sumo.controller.protocol import Action, Observation
+from noir_sumo.controller.recalls import Recalls
 from noir_sumo.controller.refined.flow import FlowTuning
 from noir_sumo.controller.refined.gates import GateTuning, steady_gates
 from noir_sumo.controller.refined.lane_estimator import LaneCounts
@@ -68,6 +69,9 @@ class Mpc:
         self._blocking_tuning = model.tuning.of(BlockingTuning)
         self._flow_tuning = model.tuning.of(FlowTuning)
         self._plan_tuning = model.tuning.of(PlanTuning)
+        self._recalls = Recalls(settings, model.turns.link)
+        if self._recalls.occur:  # a detector gives only seconds of notice, so no junction may skip a tick
+            self._plan_tuning = self._plan_tuning._replace(soon_s=np.inf)
         self._search_tuning = model.tuning.of(SearchTuning)
         self._network = network
         self._options = options
@@ -146,10 +150,10 @@ class Mpc:
             self._due, self._plans, self._junctions.phases, observation.phases, observation.can_change, within_ticks
         )
         if due:
-            self._plan(self._due[:due], is_called)
+            self._plan(self._due[:due], is_called, observation)
         return self._plans.phases.copy()
 
-    def _plan(self, signals: Ints, is_called: Bools) -> None:
+    def _plan(self, signals: Ints, is_called: Bools, observation: Observation) -> None:
         """Predict the network under all present plans, and search for better ones at these signals."""
         model = self.model
         plans = self._plans
@@ -167,6 +171,8 @@ class Mpc:
             kept = self._drop_idle(signals, plans, junctions, state, model.parameters.turn_share, self._plan_tuning)
             signals = signals[:kept]
         self._inflow.restrict(state)
+        if self._recalls.occur:
+            np.maximum(state.head, self._plan_tuning.recall_vehicles * self._recalls.near(observation), out=state.head)
         self._plan_signals(
             signals,
             plans,

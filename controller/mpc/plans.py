@@ -26,6 +26,8 @@ class PlanTuning(NamedTuple):
     """A junction whose reds would stop fewer vehicles than this within `idle_s` waits for the next renewal."""
     pedestrian_memory_s: float = 60.0
     """After someone has waited at a crossing, its signal plans for this long with the crossings' clearances."""
+    recall_vehicles: float = 0.02
+    """A turn whose recall is near counts as having this many vehicles waiting, so that it is served in a gap."""
 
 
 class Plans(NamedTuple):

@@ -179,11 +179,12 @@ def follow_queues(
             close += now.counts[element] if element < front + _QUEUE_ELEMENTS else 0.0
             heads.stood_s[element] = heads.stood_s[element] + tuning.tick_s if now.halted[element] and gap > 1 else 0.0
             gap = 0 if now.counts[element] else gap + 1
-        if heads.is_leaving[lane] and protected > _NEARLY_ALL and close > 0 and not stands:
+        if heads.is_leaving[lane] and protected > _NEARLY_ALL and close > 0.5 and not stands:
             totals.discharged[lane] += passed
             totals.discharge_s[lane] += heads.momentum[lane] * tuning.tick_s
         remaining = heads.queued[lane] - passed if is_lit else 0.0
         heads.queued[lane] = min(max(remaining, now.lane_halted[lane]), now.lane_vehicles[lane])
+        heads.queued[lane] *= heads.queued[lane] >= 0.5  # an estimate leaves fractions of a vehicle behind
         is_free = green > _NEARLY_ALL or not is_lit
         has_begun = heads.is_leaving[lane] > 0 or passed > 0
         heads.is_leaving[lane] = is_lit and is_free and heads.queued[lane] > 0 and has_begun

@@ -26,7 +26,7 @@ from noir_sumo.controller.refined.queues import (
 from noir_sumo.controller.refined.state import State, empty_state
 from noir_sumo.controller.refined.tuning import Tuning
 from noir_sumo.controller.refined.turns import TurnTuning, build_turns
-from noir_sumo.controller.settings import Settings
+from noir_sumo.controller.settings import Settings, is_ideal
 from noir_sumo.networks.network import Network
 
 
@@ -83,7 +83,8 @@ class RefinedModel:
         constants: Iterable[NamedTuple] = (),
     ) -> None:
         self.network = network
-        self.tuning = Tuning(settings.tick_s, settings.without, constants)
+        lacking = () if is_ideal(settings) else ("exact speeds",)
+        self.tuning = Tuning(settings.tick_s, (*settings.without, *lacking), constants)
         self._arrival_tuning = self.tuning.of(ArrivalTuning)
         self._braking_tuning = self.tuning.of(BrakingTuning)
         self._flow_tuning = self.tuning.of(FlowTuning)

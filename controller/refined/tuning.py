@@ -26,8 +26,12 @@ WITHOUT: dict[str, dict[str, float]] = {
     "stalls": {"stays_on_green": 1.0, "stays_on_give_way": 1.0, "stall_factor": 0.0},
     "learning": {"relearn_s": 1e12, "braking_step_m_per_s2": 0.0},
     "speeds": {"own_speed": 0.0, "braking_m_per_s2": 1e12},
+    "exact speeds": {"prior_gaining_s": 1e12, "braking_step_m_per_s2": 0.0},
 }
-"""The values that switch each part off. `platoons` and `switching` have none, and are switched off by `Mpc`."""
+"""The values that switch each part off. `platoons` and `switching` have none, and are switched off by `Mpc`.
+
+`exact speeds` are lacking wherever the sensors are not ideal. An estimate's would teach only what its estimator assumes.
+"""
 
 
 class Tuning:
