@@ -30,7 +30,7 @@ WITHOUT: dict[str, dict[str, float]] = {
 }
 """The values that switch each part off. `platoons` and `switching` have none, and are switched off by `Mpc`.
 
-`exact speeds` are lacking wherever the sensors are not ideal. An estimate's would teach only what its estimator assumes.
+`exact speeds` are lacking wherever the sensors are not ideal. Estimated ones teach only what the estimator assumes.
 """
 
 
