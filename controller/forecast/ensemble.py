@@ -32,12 +32,14 @@ class EnsembleTuning(NamedTuple):
 
     members: int = 48
     """Chance adds 1 / members to the squared error of their mean."""
-    stuck_chance: float = 0.05
+    stuck_chance: float = 0.02
     """First guess that no green would move the head of a queue."""
     recovery_s: float = 16.0
     """A stuck one moves again in about this time."""
     stall_factor: float = 3.0
     """That time grows by this many seconds for each second of green that it has let pass."""
+    standing_factor: float = 1.0
+    """And by this many for each second that it has stood, since a jam that has lasted tends to go on."""
     pause_s: float = 2.0
     """A vehicle that has stood longer with room ahead is expected to stand as long again."""
 
@@ -51,6 +53,8 @@ class Outset:
     arrivals: PastArrivals
     backlog: Floats
     """(edges,) Vehicles that wait to enter."""
+    head_stood_s: Floats
+    """(lanes,) How long a vehicle has stood at each one's end."""
     seed: int
 
 
@@ -89,6 +93,7 @@ class Ensemble:
         began = sum_by(self._element_edge, earlier.moves[:, BEGAN], graph.edges)
         self._arrivals = ArrivalSeries(began, float(earlier.seconds[0]), model.tuning.of(PatternTuning))
         self._backlog = np.zeros(graph.edges)
+        self._head_stood_s = np.zeros(graph.lanes)
         self._due = np.zeros(graph.edges)
         """Trips that have fallen due on each edge so far."""
         self._ticks = 0
@@ -97,6 +102,9 @@ class Ensemble:
         """Take in one tick."""
         graph = self._model.graph
         self._learner.update(observation.elements, observation.passed, observation.ended)
+        has_head = observation.elements.halted[graph.lane_elements[:-1]] > 0.5
+        is_still = has_head & (sum_by(graph.link_from, observation.passed, graph.lanes) < 0.5)
+        self._head_stood_s = np.where(is_still, self._head_stood_s + self._model.tuning.tick_s, 0.0)
         stored = sum_by(graph.lane_edge, observation.lane_vehicles, graph.edges)[len(observation.density) :]
         self._backlog = np.concatenate([observation.backlog, np.maximum(observation.meter_queues - stored, 0.0)])
         due = sum_by(self._element_edge, observation.elements.moves[:, BEGAN], graph.edges) + self._backlog
@@ -107,7 +115,14 @@ class Ensemble:
 
     def outset(self) -> Outset:
         """A copy of what is known now, which later updates leave alone."""
-        return Outset(self._model.snapshot(), self._learner.habits(), self._arrivals.past(), self._backlog, self._ticks)
+        return Outset(
+            snapshot=self._model.snapshot(),
+            habits=self._learner.habits(),
+            arrivals=self._arrivals.past(),
+            backlog=self._backlog,
+            head_stood_s=self._head_stood_s,
+            seed=self._ticks,
+        )
 
     def run(self, outset: Outset, lights: Letters, step_ends: Ints) -> EnsembleMean:
         """What follows under these lights (ticks, links). `step_ends` holds the ticks that each step ends after."""
@@ -154,6 +169,7 @@ class Ensemble:
         # Bayes' rule on the greens that each head has let pass, as in `filling.py`.
         wanted = outset.habits.link_share * heads.doubt[self._model.turns.of_link] + 1e-12
         any_wanted = sum_by(graph.link_from, wanted, graph.lanes)
+        longer_s = tuning.stall_factor * heads.stalled_s + tuning.standing_factor * outset.head_stood_s
 
         sources = np.union1d(outset.arrivals.edges, np.flatnonzero(outset.backlog))
         arrivals = np.zeros((ticks, len(sources)))
@@ -166,7 +182,7 @@ class Ensemble:
             rest_s=np.maximum(heads.stood_s[elements] - tuning.pause_s, 0.0),
             head_share=wanted / any_wanted[graph.link_from],
             stuck=tuning.stuck_chance / (tuning.stuck_chance + any_wanted),
-            stuck_s=tuning.recovery_s + tuning.stall_factor * heads.stalled_s,
+            stuck_s=tuning.recovery_s + longer_s,
             backlog=outset.backlog,
             sources=sources,
             arrivals=np.repeat(arrivals, self._moves_a_tick, axis=0) / self._moves_a_tick,
