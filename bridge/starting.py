@@ -83,7 +83,7 @@ def _follow_estimate(live: Live) -> None:
     def tell() -> None:
         if stuck := plant.stuck_detectors():
             live.warn(
-                f"These detectors seemed stuck, and were ignored: {named(stuck)}. "
+                f"These detectors seemed stuck or out of the traffic's way, and were ignored: {named(stuck)}. "
                 "A light that this left with none was served in every cycle."
             )
 

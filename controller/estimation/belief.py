@@ -64,6 +64,8 @@ class Belief(NamedTuple):
     began: Floats
     """(lanes,) In this tick, as is the next."""
     ended: Floats
+    books: Floats
+    """(edges,) The vehicles that each should hold, by the flows that have been reported."""
 
 
 @lean_kernel

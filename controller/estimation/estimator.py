@@ -114,6 +114,7 @@ class Estimator:
             passed=np.zeros(len(network.links)),
             began=np.zeros(lanes),
             ended=np.zeros(lanes),
+            books=np.zeros(self._graph.edges),
         )
 
     def _number_detectors(self) -> None:

@@ -19,6 +19,7 @@ _LEAVING_M_PER_S = 6.0
 """The speed of a queue behind a checkpoint, once it moves."""
 _STILL_THERE_S = 0.5
 """A vehicle that keeps a loop on for so much longer than it should has not passed the line after all."""
+_WRITE_OFF_S = 30.0
 _MOST_PLACES_BACK = 30
 
 
@@ -104,11 +105,29 @@ def count_up(
         for element in members[start[lane] : start[lane + 1]]:
             out.near_vehicles[lane] += out.counts[element]
             out.near_halted[lane] += out.halted[element]
+    _write_off(out, belief, graph, tick_s)
     for point in belief.points:
         if point.is_working and point.line < 0:
             # Strangers on their way are on the road, but on no element: a model has them in its demand.
             place = belief.places[point.place]
             out.edge_vehicles[graph.lane_edge[place.lane]] += stranger_rate(point) * point.position_m / place.pace
+
+
+@inner_kernel
+def _write_off(out: Estimate, belief: Belief, graph: Graph, tick_s: float) -> None:
+    """Vehicles that were counted onto a road, and are neither there nor have left, are said to end their trips there.
+
+    A controller would else take the road for one that lets nobody out.
+    """
+    for link, lane in enumerate(graph.link_from):
+        belief.books[graph.lane_edge[lane]] -= out.passed[link]
+        belief.books[graph.lane_edge[graph.link_to[link]]] += out.passed[link]
+    for edge in range(len(belief.books)):
+        belief.books[edge] += out.began[edge] - out.ended[edge]
+        lost = belief.books[edge] - out.edge_vehicles[edge]
+        correction = lost * min(tick_s / _WRITE_OFF_S, 1.0)
+        out.ended[edge] += max(correction, 0.0)
+        belief.books[edge] -= correction
 
 
 @inner_kernel
