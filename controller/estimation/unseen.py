@@ -33,7 +33,7 @@ class QueueTuning(NamedTuple):
     """That queue has ended once nobody has come for so long."""
     start_gap_s: float = 5.0
     """The same from the start of a green, at a stop line whose loop is off."""
-    queue_growth: float = 1.2
+    queue_growth: float = 1.6
     """Times the rate of strangers. It is above 1 because that rate counts only those who got through."""
     stranger_memory_s: float = 900.0
     hidden_chance: float = 0.2
