@@ -5,6 +5,7 @@ from math import isinf
 import numpy as np
 
 from noir_sumo.bridge.forecasting.forecasts import Prediction
+from noir_sumo.bridge.gui.detector_shapes import draw_detectors
 from noir_sumo.bridge.gui.gui_view import DENSITY_KEY, DENSITY_SCHEME, ERROR_KEY, LABEL_KEY
 from noir_sumo.bridge.gui.pictures import VIEW, Camera
 from noir_sumo.bridge.live import Live
@@ -40,6 +41,7 @@ class Window:
         self._labels = [""] * len(self._network.meters)
         with AwaitingSumo():
             self._frame()
+            draw_detectors(self._api, self._network, live.prepared.equipment)
             self._paint(ERROR_KEY, np.zeros(len(self._limits)))
 
     def show(self, truth: Truth) -> None:

@@ -22,7 +22,7 @@ _AFTER_JUNCTION = 0.6
 _MAIN_LINE_M = 100.0
 """A meter's loops on the main line lie this far before and after the merge, or in the middle of a shorter road."""
 _SERVES_M = 100.0
-"""A detector of the scenario's counts as that of a light if it is this near."""
+"""A detector of the scenario's counts as that of a light if its lane ends this near."""
 
 
 def equip(network: Network, config: SumoConfig, settings: Settings) -> Equipment:

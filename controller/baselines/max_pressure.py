@@ -11,6 +11,7 @@ from noir_sumo.controller.callers import Callers
 from noir_sumo.controller.numerics.arrays import Floats, Ints, sum_by
 from noir_sumo.controller.options import option
 from noir_sumo.controller.protocol import Action, Observation
+from noir_sumo.controller.recalls import Recalls
 from noir_sumo.controller.refined.filling import ArrivalTuning
 from noir_sumo.controller.refined.gates import GateTuning, steady_gates
 from noir_sumo.controller.refined.lane_estimator import EstimatorTuning
@@ -23,6 +24,9 @@ LEAST_PRESSURE = 0.1
 """A queue keeps this share of its pressure behind a longer one, so that an idle green still goes to it."""
 _TRACE = 0.1
 """Less pressure than this is no vehicle, but an expected fraction of one."""
+
+_RECALL_PRESSURE = 0.11
+"""That of a turn whose recall is near: just enough to take over from an idle green."""
 _BY_DISTANCE = ArrivalTuning(own_speed=0.0)
 """Speeds tell it who cannot stop. It has less delay with a reach that is a distance, whatever their speed."""
 
@@ -55,6 +59,7 @@ class MaxPressure:
         self._pedestrian_weight = model.tuning.of(EstimatorTuning).saturation_veh_per_s * settings.tick_s
         self._network = network
         self._callers = Callers(network)
+        self._recalls = Recalls(settings, model.turns.link)
         most_phases = max((len(signal.phases) for signal in network.signals), default=1)
         self._serves = _openness(network, model.turns, self._callers, most_phases, gate_tuning)
         self._missing = np.ones((len(network.signals), most_phases), np.bool_)
@@ -90,7 +95,10 @@ class MaxPressure:
         ahead = sum_by(graph.lane_edge, observation.lane_halted, graph.edges) / self._edge_widths
         excess = np.maximum(queue[turns.lane] - ahead[turns.edge], LEAST_PRESSURE * queue[turns.lane])
         pedestrians = self._pedestrian_weight * self._callers.waiting(observation)
-        return np.concatenate([parameters.saturation[turns.lane] * share * excess, pedestrians])
+        weights = parameters.saturation[turns.lane] * share * excess
+        if self._recalls.occur:
+            weights += _RECALL_PRESSURE * self.model.tuning.tick_s * self._recalls.near(observation)
+        return np.concatenate([weights, pedestrians])
 
 
 def _openness(

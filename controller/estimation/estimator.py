@@ -69,7 +69,7 @@ class Estimator:
         """Each `update` renews its arrays in place."""
         self._belief = self._first_belief(network)
         self._number_detectors()
-        self._health = Health(equipment)
+        self._health = Health(equipment, self._camera_age_s)
         self._ticks = 0
         self._reports = 0
         self.is_stuck: Bools = np.zeros(len(equipment.loops) + len(equipment.views), np.bool_)
@@ -77,7 +77,7 @@ class Estimator:
         self._rely_on_the_rest()
         self._guards = guarding_cameras(network, equipment, settings)
         self.coverage = self._coverage()
-        """Replaced whenever it changes."""
+        """Replaced whenever it may have changed."""
 
         self._tidy = fixed_types(tidy)
         self._see_lights = fixed_types(see_lights)
@@ -130,9 +130,10 @@ class Estimator:
         self._has_areas = not all(view.is_camera for view in views)
 
     def _coverage(self) -> Coverage:
+        is_sound = self._outlooks["is_working"] & ~self._health.is_suspect[len(self._equipment.loops) :]
         return Coverage(
             is_blind=self._belief.places["is_blind"][: self._graph.lanes].copy(),
-            is_trusted=np.append(self._outlooks["is_working"], False)[self._guards],
+            is_trusted=np.append(is_sound, False)[self._guards],
             noticed_within_s=self._camera_age_s + _PICTURES_TO_NOTICE * self._tick_s,
             has_buttons=self._equipment.has_buttons,
         )
@@ -211,13 +212,14 @@ class Estimator:
     def _check_health(self, detections: Detections) -> None:
         self._health.note(detections, self._tick_s)
         self._ticks += 1
-        if self._ticks % ceil(_HEALTH_EVERY_S / self._tick_s) == 0:
-            is_stuck = self._health.stuck(self._belief.points, detections.dark, self._tick_s)
+        is_starting = (self._ticks - 1) * self._tick_s <= self._camera_age_s + 1e-6
+        if is_starting or self._ticks % ceil(_HEALTH_EVERY_S / self._tick_s) == 0:
+            is_stuck = self._health.stuck(self._belief.points, detections.dark)
             if (is_stuck != self.is_stuck).any():
                 self.is_stuck = is_stuck
                 self._rely_on_the_rest()
                 self._let_go()
-                self.coverage = self._coverage()
+            self.coverage = self._coverage()
 
     def _rely_on_the_rest(self) -> None:
         """Use the detectors that are not stuck. A loop is not needed within a view."""

@@ -46,11 +46,13 @@ def _safe_length_m(lane: Lane) -> float:
 class Health:
     """The loops are numbered first, and then the views."""
 
-    def __init__(self, equipment: Equipment) -> None:
+    def __init__(self, equipment: Equipment, camera_age_s: float) -> None:
         loops = equipment.loops
         self._loops = len(loops)
         count = len(loops) + len(equipment.views)
         self._first_on_s = np.full(count, np.inf)
+        self._first_reading_s = np.zeros(count)
+        self._first_reading_s[len(loops) :] = [camera_age_s * view.is_camera for view in equipment.views]
         self._time_s = 0.0
         self.is_proven: Bools = np.zeros(count, np.bool_)
         """(detectors,) Whether it has shown a vehicle move."""
@@ -61,23 +63,28 @@ class Health:
 
     def note(self, detections: Detections, tick_s: float) -> None:
         """Take in one tick."""
-        self._time_s += tick_s
         switches = detections.switches
         if len(switches):
             self._shows(switches["loop"], ~switches["is_on"])
         for sightings in (detections.pictures, detections.areas):
             if len(sightings):
                 self._shows(self._loops + sightings["in_view"], sightings["speed"] > 0)
+        self._time_s += tick_s
 
     def _shows(self, detectors: Records, is_proof: Bools) -> None:
         self._first_on_s[detectors] = np.minimum(self._first_on_s[detectors], self._time_s)
         self.is_proven[detectors[is_proof]] = True
 
-    def stuck(self, points: Records, dark: Ints, tick_s: float) -> Bools:
+    @property
+    def is_suspect(self) -> Bools:
+        """(detectors,) Whether it has shown a standing vehicle, and nothing else, since its very first reading."""
+        return np.asarray(~self.is_proven & (self._first_on_s <= self._first_reading_s + 1e-6))
+
+    def stuck(self, points: Records, dark: Ints) -> Bools:
         """(detectors,) Those that seem stuck, by the checkpoints' counts. `dark` is as in `Detections`."""
         count = len(self.is_proven)
         is_silent = np.isinf(self._first_on_s)
-        is_frozen = (self._first_on_s <= tick_s + 5.0) & (self._time_s >= _STUCK_ON_S)
+        is_frozen = self.is_suspect & (self._time_s >= _STUCK_ON_S)
         claims = sum_by(points["detector"], points["claims"], count)
         is_fed = sum_by(self._at_line, self.is_proven[self._upstream], count) > 0
         unfed = sum_by(self._upstream, (claims * ~is_fed)[self._at_line], count) * _PASSING_SHARE

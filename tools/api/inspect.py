@@ -1,12 +1,13 @@
 """`noir-sumo inspect`."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from noir_sumo.bridge.job import Job, Prepared, Routes, as_routes, prepare
+from noir_sumo.controller.estimation.equipment import Equipment
 from noir_sumo.networks.errors import warn
 from noir_sumo.networks.network import Network, Signal
 from noir_sumo.networks.signals.transitions import transition
@@ -74,7 +75,30 @@ def describe(
             {"id": meter.id, "lanes": len(meter.storage.lanes), "storage_m": meter.storage.length_m}
             for meter in network.meters
         ],
+        "detectors": list(_detectors(network, prepared.equipment)),
     }
+
+
+def _detectors(network: Network, equipment: Equipment) -> Iterator[dict[str, Any]]:
+    """Those of the setting `sensors`, each with what it covers and the lanes with a light that it serves."""
+
+    def covered(place: int, from_m: float, to_m: float) -> dict[str, Any]:
+        is_inside = place >= len(network.lanes)
+        lane = network.links[place - len(network.lanes)].to_lane if is_inside else place
+        start_m = -network.links[place - len(network.lanes)].length_m if is_inside else 0.0
+        return {"lane": network.lanes[lane].id, "from_m": round(start_m + from_m, 1), "to_m": round(start_m + to_m, 1)}
+
+    def row(name: str, kind: str, covers: list[dict[str, Any]], lines: Iterable[int]) -> dict[str, Any]:
+        return {"id": name, "kind": kind, "covers": covers, "serves": [network.lanes[line].id for line in lines]}
+
+    for loop in equipment.loops:
+        yield row(loop.id, "loop", [covered(loop.place, loop.start_m, loop.start_m + loop.length_m)], loop.lines)
+    for view in equipment.views:
+        covers = [covered(span.place, span.from_m, span.to_m) for span in view.spans if span.to_m > span.from_m]
+        yield row(view.id, "camera" if view.is_camera else "lane area", covers, view.lines)
+    for signal in network.signals if equipment.has_buttons else ():
+        for crossing in signal.crossings:
+            yield row(f"button {crossing.edge}", "push button", [], ())
 
 
 def _signal(network: Network, signal: Signal) -> dict[str, Any]:

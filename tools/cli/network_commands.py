@@ -34,7 +34,7 @@ def inspect_command(
     routes: Routes = None,
     settings: Set = None,
 ) -> None:
-    """Show the roads, signals, phases and meters that noir-sumo finds."""
+    """Show the roads, signals, phases, meters and detectors that noir-sumo finds."""
     from noir_sumo.tools.api.inspect import describe
 
     found = describe(scenario, routes=routes, settings=pairs(settings))

@@ -131,6 +131,11 @@ def print_report(path: Path) -> None:
     print(f"\nOpen the report in a browser: {path.absolute()}")
 
 
+def _detector_row(detector: Mapping[str, Any]) -> list[str]:
+    covers = [f"{part['lane']} from {part['from_m']:g} to {part['to_m']:g} m" for part in detector["covers"]]
+    return [detector["id"], detector["kind"], "\n".join(covers), "\n".join(detector["serves"])]
+
+
 def print_network(found: Mapping[str, Any]) -> None:
     """`found` is what `describe` returns."""
     kinds = ("roads", "inlets", "outlets", "movements", "signals", "unsignalised_junctions", "meters")
@@ -150,6 +155,9 @@ def print_network(found: Mapping[str, Any]) -> None:
         print_table(["Signal", "Phase", "State", "Next"], phases, right_from=4)
     if found["meters"]:
         print("\nMeters: " + ", ".join(meter["id"] for meter in found["meters"]))
+    if found["detectors"]:
+        print()
+        print_table(["Detector", "Kind", "Covers", "Serves"], map(_detector_row, found["detectors"]), right_from=4)
     if found["left_to_sumo"]:
         print()
         print_table(["Left to SUMO", "Because"], ([s["id"], s["reason"]] for s in found["left_to_sumo"]), right_from=2)

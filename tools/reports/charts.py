@@ -45,6 +45,15 @@ def total_density(runs: Sequence[SavedRun]) -> Figure:
     return figure(traces, TIME, "Total ρ (vehicles)", xaxis=TIME_AXIS, yaxis={"rangemode": "tozero"})
 
 
+def total_estimate(run: SavedRun) -> Figure:
+    """The vehicles on all roads, beside how many control was told of."""
+    traces = [
+        line("Observed", run.times_s, run.density.sum(axis=1), color="#000000"),
+        line("Estimated", run.times_s[: len(run.estimate)], run.estimate.sum(axis=1), color="#009e73"),
+    ]
+    return figure(traces, TIME, "Total ρ (vehicles)", xaxis=TIME_AXIS, yaxis={"rangemode": "tozero"})
+
+
 def road_densities(run: SavedRun, top: float) -> Figure:
     """ρ of every road against ρmax, with the fullest road picked out."""
     fullest = int(run.density.max(axis=0).argmax())

@@ -21,7 +21,7 @@ MOST_NUMBERS = 1_500_000
 
 def stride(run: SavedRun) -> int:
     """Every how many steps the charts show one, so that the page stays within `MOST_NUMBERS`."""
-    tables = 1 + sum(len(models) for models in run.predictions.values())
+    tables = 1 + bool(len(run.estimate)) + sum(len(models) for models in run.predictions.values())
     tables += sum(("mpc", end) in found for found in run.forecasts.values() for end in (LOW, HIGH))
     return max(1, ceil(run.density.size * tables / MOST_NUMBERS))
 
@@ -40,6 +40,7 @@ def explorer_data(run: SavedRun, first_road: int) -> dict[str, Any]:
             {"id": road.id, "limit": round(limit, 1), "points": points(road), "density": _short(density[:, index])}
             for index, (road, limit) in enumerate(zip(roads, run.limits.tolist(), strict=True))
         ],
+        "estimates": [_short(values) for values in run.estimate[::every].T] if len(run.estimate) else None,
         "predictions": [
             {
                 "horizon": horizon_s,

@@ -24,7 +24,7 @@ def write_run_report(folder: Path) -> Path:
         key_figures=wording.key_figures(run),
         by_mode=wording.by_mode(run.summary),
         specifications=wording.specifications(run),
-        total=charts.total_density([run]),
+        total=charts.total_estimate(run) if len(run.estimate) else charts.total_density([run]),
         timeline=charts.phase_timeline(run) if run.phases and len(run.times_s) else None,
         outflow=holding.outflow(run),
         holds=holding.hold_timeline(run),

@@ -8,7 +8,15 @@ import numpy as np
 from noir_sumo.bridge.results.network_file import read_network
 from noir_sumo.bridge.results.summary import Summary, read_summary
 from noir_sumo.bridge.results.sumo_outputs import SUMO_FOLDER, Stays, read_stays
-from noir_sumo.bridge.results.tables import Hold, MeterStep, read_density, read_holds, read_meters, read_phases
+from noir_sumo.bridge.results.tables import (
+    Hold,
+    MeterStep,
+    read_density,
+    read_estimate,
+    read_holds,
+    read_meters,
+    read_phases,
+)
 from noir_sumo.controller.monitor import density_limits
 from noir_sumo.controller.numerics.arrays import Floats
 from noir_sumo.controller.settings import Settings, parse_settings
@@ -28,6 +36,8 @@ class SavedRun:
     times_s: Floats
     density: Floats
     """(times, roads)"""
+    estimate: Floats
+    """(times, roads) What control was told in its place. It has no rows where the sensors were ideal."""
     limits: Floats
     """(roads,) ρmax."""
     meters: list[MeterStep]
@@ -54,6 +64,7 @@ def load_run(folder: Path) -> SavedRun:
     network = read_network(folder)
     settings = parse_settings(summary.settings)
     rows = dict(read_density(folder, network))
+    estimate = [row for time_s, row in read_estimate(folder, network) if time_s in rows]
     predictions = read_series(folder / PREDICTIONS_FILE, network)
     validation = score(folder, network, settings.step_s) if predictions else None
     return SavedRun(
@@ -62,6 +73,7 @@ def load_run(folder: Path) -> SavedRun:
         settings=settings,
         times_s=np.array(list(rows)),
         density=np.array(list(rows.values())).reshape(len(rows), len(network.roads)),
+        estimate=np.array(estimate).reshape(len(estimate), len(network.roads)),
         limits=density_limits(network, settings),
         meters=list(read_meters(folder, network)),
         phases=list(read_phases(folder, network)),

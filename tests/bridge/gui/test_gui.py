@@ -1,6 +1,7 @@
 """sumo-gui runs only on a display of the tests' own."""
 
 import json
+import math
 import os
 import shutil
 import subprocess
@@ -12,6 +13,7 @@ from commands import started
 from drivers import watched_run
 from PIL import Image, ImageColor
 
+from noir_sumo.bridge.gui.detector_shapes import LOOP_COLOUR, VIEW_COLOUR
 from noir_sumo.bridge.gui.gui_view import DENSITY_COLOURS, ERROR_COLOURS, ERROR_KEY, ERROR_SCHEME
 from noir_sumo.networks import RunError
 from noir_sumo.tools import read_summary, run, validate
@@ -79,6 +81,18 @@ def test_the_error_colours_and_the_meters_labels(display, tmp_path):
     assert float(label.split()[0]) == pytest.approx(120 * float(last["commanded"]), abs=1)
     assert pixels_of(tmp_path / "error.png", [ERROR_COLOURS[0]])[0] > 100
     assert max(pixels_of(tmp_path / "error.png", DENSITY_COLOURS.values())) < 20
+
+
+def test_the_detectors_are_drawn_where_they_lie(display, tmp_path):
+    def ask(sumo):
+        return sumo.simulation.getTime() == 1 and list(map(sumo.polygon.getShape, sumo.polygon.getIDList()))
+
+    config = nets.scenario(nets.one_way_crossing(tmp_path), nets.flows("NC CS"), end=5)
+    picture = tmp_path / "picture.png"
+    job = {"scenario": config, "controller": "fixed", "settings": {"sensors": "camera,loops"}, "screenshot": picture}
+    shapes = watched_run(tmp_path / "run", ask, **job, gui=True, sumo_options=HURRIED).asked[1]
+    assert sorted(round(math.dist(shape[0], shape[-1])) for shape in shapes) == [2, 2, 2, 2, 50, 50]
+    assert min(pixels_of(picture, ["rgb" + str(colour[:3]) for colour in (LOOP_COLOUR, VIEW_COLOUR)])) > 10
 
 
 @pytest.mark.skipif(not shutil.which("xdotool"), reason="needs xdotool")

@@ -86,6 +86,7 @@ function drawRoad() {
     line("Observed", run.times, road.density, { color: "#000000", width: 1.5 }),
     ...models.map(model => line(model.name, model.times, model.roads[index], model.line)),
   ];
+  if (run.estimates) traces.push(line("Estimated", run.times, run.estimates[index], { color: "#009e73", width: 1.5 }));
   if (interval) {
     const end = (name, values) => ({ ...line(name, interval.times, values[index], { width: 0 }), legendgroup: "interval", zorder: -1 });
     traces.push({ ...end("Its lower end", interval.low), showlegend: false });
