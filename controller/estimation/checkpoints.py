@@ -41,7 +41,6 @@ CHECKPOINT = np.dtype(
         ("is_working", "?"),
         ("is_entry", "?"),  # of a view
         ("is_covered", "?"),  # by a queue
-        ("sets_pace", "?"),
     ],
     align=True,
 )
@@ -93,7 +92,7 @@ def build_checkpoints(network: Network, equipment: Equipment, places: Records) -
             loop = equipment.loops[detector]
             point["length_m"] = loop.length_m
             point["line"] = loop.lines[0] if loop.lines and loop.to_line_m <= AT_LINE_M else -1
-            point["sets_pace"] = not loop.lines and places["limit"][place] >= MOTORWAY_M_PER_S
+            places["is_paced"][place] |= not loop.lines and places["limit"][place] >= MOTORWAY_M_PER_S
         point["first_catchment"] = len(catchments)
         catchments += _catchment(network, places, before, place, position_m)
         point["end_catchment"] = len(catchments)

@@ -20,15 +20,22 @@ _TIGHTEST_S = 0.6
 """Vehicles keep at least that share of the usual space, and this time, apart."""
 _SPEED_AHEAD = 0.85
 """On green, a vehicle has at least this share of the speed of one that is close behind it."""
-_PACE_WEIGHT = 0.3
-"""Each vehicle moves a motorway lane's pace this far towards its own speed."""
+_PACE_WEIGHT = 0.2
+"""Each vehicle moves a motorway lane's pace this far towards its own. The mean is harmonic, as density needs."""
+_PACE_MEMORY_S = 20.0
+"""While nobody comes, the pace goes back to the limit in about this time."""
+_FREE_GAP_S = 6.0
 
 
 @lean_kernel
 def take_switches(belief: Belief, switches: Records, point_of_loop: Ints, step_s: float, tuning: ClaimTuning) -> None:
     """Apply the switches of a step, at whose end the packets stand."""
     for index in point_of_loop:
-        belief.points[index].on_s += step_s
+        point = belief.points[index]
+        point.on_s += step_s
+        place = belief.places[point.place]
+        if place.is_paced and point.occupant < 0 and point.idle_s > _FREE_GAP_S:
+            place.pace += (place.limit - place.pace) * step_s / _PACE_MEMORY_S
     for switch in switches:
         index = point_of_loop[switch.loop]
         point = belief.points[index]
@@ -74,8 +81,8 @@ def _leave(belief: Belief, point: Record, ago_s: float) -> None:
         packet.speed = max(measured, _LONG_SHARE * packet.speed)
     else:
         packet.speed = max(min(packet.speed, 2 * _LEAVING_M_PER_S), _LEAVING_M_PER_S)
-    if point.sets_pace:
-        place.pace += _PACE_WEIGHT * (min(measured, place.limit) - place.pace)
+    if place.is_paced:
+        place.pace = 1 / ((1 - _PACE_WEIGHT) / place.pace + _PACE_WEIGHT / min(measured, place.limit))
     position_m = point.position_m + max(clear_m, packet.speed * on_s * (on_s < _PASSING_S)) + packet.speed * ago_s
     note_travel(belief.moves, place, packet.position_m, position_m, 1.0)
     packet.position_m = position_m
@@ -84,9 +91,9 @@ def _leave(belief: Belief, point: Record, ago_s: float) -> None:
     point.occupant = -1
     point.is_covered = False
     point.idle_s = 0.0
-    if point.line < 0:
+    if point.line < 0 and not place.is_paced:
         _clear_the_way(belief, point, packet.position_m, min(measured, packet.speed))
-    elif _is_long_red(belief, belief.places[point.line]):
+    elif point.line >= 0 and _is_long_red(belief, belief.places[point.line]):
         packet.weight = 0.0  # a false call, or it has changed lanes
 
 

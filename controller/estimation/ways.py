@@ -31,6 +31,7 @@ PLACE = np.dtype(
         ("counted_m", "f8"),  # from here on, detectors know its vehicles better than their own reports do
         ("open_s", "f8"),  # for how long a lane's light has let it go, or -1
         ("red_s", "f8"),  # for how long a link's light has been red
+        ("is_paced", "?"),  # its vehicles keep the pace that its loop measures, whatever is believed to be ahead
         ("is_lit", "?"),
         ("is_yellow", "?"),
         ("is_minor", "?"),  # a link with no light that gives way

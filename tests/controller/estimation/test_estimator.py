@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from drivers import watched_run
 
+from noir_sumo.tools import run
+
 LIGHT = 'type="traffic_light"'
 
 
@@ -83,3 +85,14 @@ def test_one_stuck_loop_is_noticed_and_no_other(tmp_path, monkeypatch, loop, how
     summary = watched_run(tmp_path / "run", scenario=config, controller="fixed", settings={"sensors": "loops"}).summary
     (warning,) = summary.warnings
     assert warning.count("'loop ") == 1 and "NC_0" in warning
+
+
+def test_loops_on_a_motorway_tell_how_dense_a_jammed_merge_is(tmp_path):
+    run("freeway", out=tmp_path, controller="fixed", end_s=1140, settings={"sensors": "loops"})
+    estimate, truth = (
+        np.array([float(row["merge"]) for row in nets.table(tmp_path / name)])
+        for name in ("estimate.csv", "density.csv")
+    )
+    assert truth[-8:].mean() > 2 * truth[10:20].mean()
+    for times in (slice(10, 20), slice(-8, None)):
+        assert estimate[times].mean() == pytest.approx(truth[times].mean(), rel=0.25)
