@@ -36,6 +36,8 @@ class Budgets:
         """(edges,)"""
         self.is_active = False
         """Whether any gate has a rate. If not, there is nothing to do."""
+        self.is_binding = False
+        """Whether a gate has run into debt since then. Until one does, the rates change no light and no plan."""
 
     @property
     def rates(self) -> Floats:
@@ -50,6 +52,7 @@ class Budgets:
         self._is_rationed = is_rationed
         self.is_held &= is_rationed
         self.is_active = bool(is_rationed.any())
+        self.is_binding &= self.is_active
 
     def spend(self, passed: Floats) -> None:
         """Move on by a tick, in which these vehicles (links,) passed."""
@@ -57,6 +60,7 @@ class Budgets:
         spent = sum_by(self._link_edge, passed, len(self._owed))
         self._owed = np.clip(self._owed + earned - spent, -self._most, self._most)
         self.is_held = self._is_rationed & (self._owed < self._tuning.least_platoon * self.is_held)
+        self.is_binding |= bool(self.is_held.any())
 
     def held_links(self) -> Bools:
         """(links,) Those that leave a gate which is held, under the light of a signal."""

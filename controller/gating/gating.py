@@ -10,6 +10,7 @@ from noir_sumo.controller.gating.entries import EntryFinder
 from noir_sumo.controller.gating.rationing import Rationing, ration
 from noir_sumo.controller.gating.recent import RecentTraffic
 from noir_sumo.controller.gating.ring_fullness import ring_fullness
+from noir_sumo.controller.gating.ring_guard import RingGuard
 from noir_sumo.controller.monitor import density_limits
 from noir_sumo.controller.numerics.arrays import Bools, Floats, sum_by
 from noir_sumo.controller.numerics.compiled import fixed_types
@@ -24,27 +25,29 @@ class GatingTuning(NamedTuple):
 
     decide_s: float = 5.0
     """The time between decisions."""
-    gate_step_s: float = 60.0
+    gate_step_s: float = 75.0
     gate_steps: int = 2
     """The QP looks so many steps of that length ahead."""
-    limit_share: float = 0.4
+    limit_share: float = 0.37
     """A road that is fuller than this on average reaches back to the junction behind it at the end of a red."""
-    spare_vehicles: float = 1.0
+    spare_vehicles: float = 0.4
     """Each road may hold this many more, or a short one would be over its limit with a single car."""
-    full_price: float = 2.0
+    full_price: float = 2.5
     """The price of sending a vehicle for a whole step onto a road that holds twice its limit. A gate shuts at 1."""
-    ring_price: float = 250.0
+    ring_price: float = 350.0
     """What is added to that on a ring that is full. It grows with the square of the ring's fullness."""
     ring_worth: float = 12.5
     """In the same way, a junction counts the delay of a vehicle on a full ring this many times more."""
     most_ring_worth: float = 8.0
+    worrying_ring: float = 0.25
+    """While no gate is held, the junctions are told of the rings only if one is this full."""
     outside_share: float = 0.7
     """A road lies outside the gates if more than this share of its traffic has not yet passed a light."""
     gate_veh_per_s: float = 0.3
     """The most that one lane of a gate passes, with its share of green."""
     emptying_s: float = 30.0
     """An open gate would pass its queue within this time, if that is not too much for it."""
-    long_queue_vehicles: float = 20.0
+    long_queue_vehicles: float = 10.0
     """A gate's worth grows with the root of its queue for each lane in this unit, so that none is left to the last."""
     open_share: float = 0.9
     """A gate that is to pass this share of what it could stands open."""
@@ -60,6 +63,7 @@ class Gating:
         self._tuning = model.tuning.of(GatingTuning)
         self._roads = len(network.roads)
         self._step_s = settings.step_s
+        self._can_hold_turns = settings.order != "cyclic"
         self._chain = chain_of(graph.lane_edge[model.turns.lane], model.turns.edge, graph.edges)
         self._street = streets_of(self._chain)
         self._recent = RecentTraffic(network, model, self._chain)
@@ -77,9 +81,12 @@ class Gating:
         self._decide_ticks = max(1, round(self._tuning.decide_s / settings.tick_s))
         self._tick = 0
         self._releases = np.full(graph.edges, np.inf)
+        self._shares: Floats | None = None
+        """(turns,) q, or None while no road is near its limit."""
         self.ring_worth: Floats | None = None
-        """(edges,) How many times more a vehicle's delay counts on each. None while no road is near its limit."""
+        """(edges,) How many times more a vehicle's delay counts on each. None while no ring is in danger."""
         self.budgets = Budgets(model)
+        self.guard = RingGuard(model, self._chain)
 
     def update(self, observation: Observation) -> None:
         """Take in one tick."""
@@ -90,9 +97,13 @@ class Gating:
         if self._tick % self._decide_ticks == 0:
             self._recent.renew()
             self._decide(observation)
+        if self._shares is not None and self._can_hold_turns:
+            self.guard.update(observation, self._shares)
 
     def meter_releases(self) -> Floats:
         """(meters,) Vehicles in a step of Δt. One that is a junction's approach is shut while its gate is held."""
+        if not self.budgets.is_binding:
+            return np.full(len(self._is_at_junction), np.inf)
         at_junction = np.where(self.budgets.is_held[self._roads :], 0.0, np.inf)
         return np.where(self._is_at_junction, at_junction, self.budgets.rates[self._roads :] * self._step_s)
 
@@ -100,25 +111,37 @@ class Gating:
         tuning = self._tuning
         graph = self._model.graph
         vehicles = sum_by(graph.lane_edge, observation.lane_vehicles, graph.edges)
-        limit = np.minimum(tuning.limit_share * self._model.parameters.capacity + tuning.spare_vehicles, self._rho_max)
-        if not self.budgets.is_active and (np.maximum(vehicles, self._recent.vehicles) < limit).all():
-            self.ring_worth = None
+        limit = self._limits()
+        self.ring_worth = None
+        is_at_work = self.budgets.is_active or self.guard.is_active
+        if not is_at_work and (np.maximum(vehicles, self._recent.vehicles) < limit).all():
+            self._shares = None
             return
         shares = self._recent.shares()
+        self._shares = shares
         danger = self._rings(shares, vehicles) ** 2
-        self.ring_worth = np.minimum(tuning.ring_worth * danger, tuning.most_ring_worth)
+        if self.budgets.is_binding or danger.max() > tuning.worrying_ring**2:
+            self.ring_worth = np.minimum(tuning.ring_worth * danger, tuning.most_ring_worth)
         problem = self._problem(observation, shares, vehicles, limit, danger)
         self._ration(self._releases, self._chain, problem)
         self.budgets.set_rates(np.where(self._releases < tuning.open_share * problem.most, self._releases, np.inf))
         self._releases[problem.most == 0] = np.inf  # so that an edge which becomes a gate starts open
 
+    def _limits(self) -> Floats:
+        """(edges,) A queue may use the room that the other edges of its street have lately left."""
+        own = self._tuning.limit_share * self._model.parameters.capacity + self._tuning.spare_vehicles
+        unused = np.maximum(own - self._recent.vehicles, 0.0)
+        return np.minimum(own + self._on_street(unused) - unused, self._rho_max)
+
+    def _on_street(self, values: Floats) -> Floats:
+        """(edges,) The sum over each one's street."""
+        return sum_by(self._street, values, len(values))[self._street]
+
     def _rings(self, shares: Floats, vehicles: Floats) -> Floats:
         """(edges,) How full each one's ring is, half by the present count and half by the recent mean."""
-        on_street, room = (
-            sum_by(self._street, values, len(values))[self._street]
-            for values in ((vehicles + self._recent.vehicles) / 2, self._model.parameters.capacity)
-        )
-        return self._ring_fullness(self._chain, shares, on_street, room)
+        on_street = self._on_street((vehicles + self._recent.vehicles) / 2)
+        room = self._on_street(self._model.parameters.capacity)
+        return self._ring_fullness(self._chain, shares, on_street / np.maximum(room, 1.0), room)
 
     def _problem(
         self, observation: Observation, shares: Floats, vehicles: Floats, limit: Floats, danger: Floats

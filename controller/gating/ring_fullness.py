@@ -14,14 +14,14 @@ _MOST_SHORT_IN_A_ROW = 3
 
 
 @kernel
-def ring_fullness(chain: Chain, shares: Floats, vehicles: Floats, capacity: Floats) -> Floats:
+def ring_fullness(chain: Chain, shares: Floats, own_fullness: Floats, capacity: Floats) -> Floats:
     """(edges,) For the fullest ring through each edge, the fullness of its emptiest road. 0 where there is no ring.
 
     An edge on the way from one such ring to another counts as part of one.
     """
-    fullness = np.zeros(len(vehicles))
+    fullness = np.zeros(len(own_fullness))
     for edge in range(len(fullness)):
-        fullness[edge] = min(vehicles[edge] / max(capacity[edge], 1.0), 1.0)
+        fullness[edge] = min(own_fullness[edge], 1.0)
     for _ in range(_MOST_SHORT_IN_A_ROW):
         for edge in range(len(fullness)):
             if capacity[edge] < _SHORT_VEHICLES:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noir_sumo.controller.numerics.arrays import Floats
+from noir_sumo.controller.numerics.arrays import Bools, Floats
 from noir_sumo.controller.numerics.compiled import inner_kernel, lean_kernel
 from noir_sumo.controller.refined.graph import Graph
 from noir_sumo.controller.refined.lane_estimator import Parameters
@@ -46,6 +46,8 @@ class Blocking(NamedTuple):
     """(lanes,) How many times the delay of a vehicle at each lane's end counts."""
     price: Floats
     """(turns,) The part of that weight which a vehicle keeps after taking each turn."""
+    is_held: Bools
+    """(turns,) Whether each stays red in every phase."""
     worth: Floats
     """(lanes,) Vehicles that can move up for each one that leaves the lane."""
     fullness: Floats
@@ -61,6 +63,7 @@ def no_blocking(graph: Graph, turns: Turns) -> Blocking:
     return Blocking(
         weight=np.ones(graph.lanes),
         price=np.zeros(len(turns.lane)),
+        is_held=np.zeros(len(turns.lane), np.bool_),
         worth=np.ones(graph.lanes),
         fullness=np.zeros(graph.lanes),
         gain=np.zeros(graph.lanes),

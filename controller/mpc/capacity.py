@@ -17,8 +17,8 @@ _DROP = 0.5
 class CapacityTuning(NamedTuple):
     """The first guess of the critical density."""
 
-    critical_share: float = 0.24
-    """The share of a standing queue's density at which a motorway carries most: 32 a km and lane."""
+    critical_share: float = 0.2
+    """The share of a standing queue's density at which a motorway carries most: 27 a km and lane."""
     prior_flow_s: float = 120.0
     """That guess weighs as much as this long observed at each density."""
 

@@ -143,7 +143,7 @@ def step(
     running = labels.running
     at = layout(local, lanes)
     for turn in range(local.lane_turns[lanes]):
-        gate = load(gates, row + local.column[turn] * PACK)
+        gate = load(gates, row + local.column[turn] * PACK) * local.is_free[turn]
         clear = filled(1)
         for index in range(local.foe_start[turn], local.foe_start[turn + 1]):
             clear = clear - load(running, (at.busy + local.foes[index]) * PACK) * flow_tuning.foe_weight

@@ -14,6 +14,7 @@ from noir_sumo.controller.mpc.network_level import NetworkLevel
 from noir_sumo.controller.mpc.plans import PlanTuning, drop_idle, find_due, first_plans, move_on
 from noir_sumo.controller.mpc.posing import empty_local
 from noir_sumo.controller.mpc.search import plan_signals
+from noir_sumo.controller.mpc.stranded import StrandedTuning, find_conflicts, hold_for_stranded
 from noir_sumo.controller.numerics.arrays import Bools, Ints
 from noir_sumo.controller.numerics.compiled import fixed_types
 from noir_sumo.controller.options import same_as
@@ -73,6 +74,7 @@ class Mpc:
         if self._recalls.occur:  # a detector gives only seconds of notice, so no junction may skip a tick
             self._plan_tuning = self._plan_tuning._replace(soon_s=np.inf)
         self._search_tuning = model.tuning.of(SearchTuning)
+        self._stranded_tuning = model.tuning.of(StrandedTuning)
         self._network = network
         self._options = options
         self._callers = Callers(network)
@@ -80,6 +82,8 @@ class Mpc:
         self._blocking = no_blocking(model.graph, model.turns)
         self._due = np.zeros(len(network.signals), np.int64)
         self._walked_s = np.full(len(network.signals), -np.inf)
+        self._is_held_back = np.zeros(len(network.links), np.bool_)
+        self._has_held = False
         self._tick = 0
         self._take_up(np.zeros(len(network.signals), np.int64))
 
@@ -87,6 +91,7 @@ class Mpc:
         self._weigh_queues = fixed_types(weigh_queues)
         self._move_on = fixed_types(move_on)
         self._drop_idle = fixed_types(drop_idle)
+        self._hold_for_stranded = fixed_types(hold_for_stranded)
         self._plan_signals = fixed_types(plan_signals)
 
         self._inflow = NetworkLevel(
@@ -106,6 +111,7 @@ class Mpc:
             order=settings.order,
             is_instant="switching" in self._options.without,
         )
+        self._conflicts = find_conflicts(self._network.under(programs))
         there_and_back_s = min(2 * int(self._junctions.ticks.max(initial=0)) * settings.tick_s, _LONGEST_HORIZON_S)
         ticks = max(2, round(max(self._options.horizon_s, there_and_back_s) / settings.tick_s))
         self._plans = first_plans(self._junctions, ticks)
@@ -137,7 +143,23 @@ class Mpc:
             self._blocking, model.graph, model.turns, model.parameters, model.readings, self._blocking_tuning
         )
         self._inflow.weigh_rings(self._blocking)
-        return Action(phases=self._phases(observation), releases=releases, held=self._inflow.held_links())
+        phases = self._phases(observation)
+        return Action(phases=phases, releases=releases, held=self._held(phases))
+
+    def _held(self, phases: Ints) -> Bools | None:
+        """(links,) Those that are to stay red, or None if none is or was. In cyclic order, none can be held."""
+        if self._settings.order == "cyclic":
+            return None
+        model = self.model
+        gated = self._inflow.held_links()
+        is_stranded = self._hold_for_stranded(
+            self._is_held_back, self._conflicts, phases, model.graph, model.readings, self._stranded_tuning
+        )
+        had_held = self._has_held
+        self._has_held = is_stranded or gated is not None
+        if gated is not None:
+            return gated | self._is_held_back
+        return self._is_held_back.copy() if is_stranded or had_held else None
 
     def _phases(self, observation: Observation) -> Ints:
         """Plan anew for the signals that are due, and give the first phase of every signal's plan."""

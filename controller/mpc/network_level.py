@@ -25,8 +25,6 @@ class NetworkLevel:
     ) -> None:
         """`gates` is whether there is gating. `failures` gains the times at which the solver gives no answer."""
         self._model = model
-        self._is_cyclic = settings.order == "cyclic"
-        self._holds = False
         meters_work = settings.meters != "off"
         is_metered = meters_work & (_is_ramp(network) | (settings.u0 is not None or not gates))
         self._is_gated = meters_work & ~is_metered
@@ -51,27 +49,29 @@ class NetworkLevel:
         return self._releases
 
     def held_links(self) -> Bools | None:
-        """(links,) Those that are to stay red, or None if all stay as they were. In cyclic order, none can be held."""
-        if self._gating is None or self._is_cyclic:
+        """(links,) Those that are to stay red at their signals, or None while traffic is held nowhere."""
+        if self._gating is None or not (self._gating.budgets.is_binding or self._gating.guard.is_active):
             return None
-        held_before = self._holds
-        self._holds = self._gating.budgets.is_active
-        return self._gating.budgets.held_links() if self._holds or held_before else None
+        return self._gating.budgets.held_links() | self._gating.guard.is_held[self._model.turns.of_link]
 
     def weigh_rings(self, blocking: Blocking) -> None:
         """Make it worth a junction's while to take a vehicle off a ring that is filling, and costly to add one."""
         if self._gating and self._gating.ring_worth is not None:
             blocking.weight[:] += self._gating.ring_worth[self._model.graph.lane_edge]
             blocking.price[:] += self._gating.ring_worth[self._model.turns.edge]
+        if self._gating:
+            blocking.is_held[:] = self._gating.guard.is_held
 
     def shut_held(self, gates: Singles) -> None:
         """Let nothing pass a held gate in a prediction. `gates` (ticks, turns) is how far each turn is open."""
-        if self._gating and self._gating.budgets.is_active:
+        if self._gating and self._gating.budgets.is_binding:
             gates[:, self._gating.budgets.held_turns()] = 0.0
+        if self._gating and self._gating.guard.is_active:
+            gates[:, self._gating.guard.is_held] = 0.0
 
     def restrict(self, state: State) -> None:
         """Leave in a prediction only the vehicles that their gates can afford."""
-        if self._gating and self._gating.budgets.is_active:
+        if self._gating and self._gating.budgets.is_binding:
             self._gating.budgets.restrict(state)
 
 

@@ -41,6 +41,8 @@ class Local(NamedTuple):
     """(turns,) q."""
     price: Singles
     """(turns,) As in `Blocking`."""
+    is_free: Singles
+    """(turns,) 0 for one that is held, and else 1."""
     foe_start: Ints
     foes: Ints
     """The turns that each gives way to, as `ragged` gives them."""
@@ -61,6 +63,7 @@ def empty_local(junctions: Junctions, ticks: int) -> Local:
         turn=np.zeros(most, np.int64),
         share=np.zeros(most, np.float32),
         price=np.zeros(most, np.float32),
+        is_free=np.zeros(most, np.float32),
         foe_start=np.zeros(most + 1, np.int64),
         foes=np.zeros(most * most, np.int64),
     )
@@ -97,6 +100,7 @@ def pose(
             local.column[turns] = junctions.column[turn]
             local.share[turns] = parameters.turn_share[turn]
             local.price[turns] = blocking.price[turn]
+            local.is_free[turns] = not blocking.is_held[turn]
             turns += 1
         local.service[lanes] = parameters.saturation[lane]
         local.pickup[lanes] = parameters.pickup[lane]
@@ -134,6 +138,7 @@ def _add_caller(local: Local, lane: int, column: int) -> None:
     local.column[turn] = column
     local.share[turn] = 1.0
     local.price[turn] = 0.0
+    local.is_free[turn] = 1.0
     local.service[lane] = 1.0
     local.pickup[lane] = 1.0
     local.momentum[lane] = 1.0

@@ -11,7 +11,7 @@ from noir_sumo.controller.refined.lane_estimator import Parameters
 from noir_sumo.controller.refined.tuning import KeptInSecond
 from noir_sumo.controller.refined.turns import Turns
 
-_GREEN = ord("G")
+GREEN = ord("G")
 GIVE_WAY = ord("g")
 _STOP_FIRST = ord("s")
 _NEARLY_ALL = 0.9
@@ -155,10 +155,10 @@ def follow_queues(
         is_open = True
         for turn in range(turns.lane_turns[lane], turns.lane_turns[lane + 1]):
             letter = now.lights[turns.link[turn]] if turns.is_lit[turn] else turns.unlit_letter[turn]
-            is_green = (letter == _GREEN) | (letter == GIVE_WAY)
+            is_green = (letter == GREEN) | (letter == GIVE_WAY)
             is_lit |= turns.is_lit[turn]
             is_open &= is_green
-            protected += parameters.turn_share[turn] * (letter == _GREEN)
+            protected += parameters.turn_share[turn] * (letter == GREEN)
             green += parameters.turn_share[turn] * is_green
             _doubt(heads, graph, turns, now, turn, letter, stands, tuning)
         if is_lit and is_open:
@@ -207,7 +207,7 @@ def _time_start(heads: Heads, totals: Totals, graph: Graph, now: LaneReadings, l
     speed = now.speeds[element]
     before = heads.first_speed[link]
     is_first = heads.queued[lane] > 0 and not heads.is_leaving[lane] if now.passed[link] else True
-    is_free = now.counts[element] == 1 and now.lights[link] == _GREEN and (speed > before or speed == before == 0)
+    is_free = now.counts[element] == 1 and now.lights[link] == GREEN and (speed > before or speed == before == 0)
     if is_first and is_free and before > 0:
         totals.gained[lane] += speed - before
         totals.gaining_s[lane] += tuning.tick_s
@@ -254,17 +254,17 @@ def _doubt(
     tuning: HeadTuning,
 ) -> None:
     """Update `heads.doubt`: a vehicle that does not take a turn when it could probably wants another."""
-    is_open = (letter == _GREEN) | (letter == GIVE_WAY) | (letter == _STOP_FIRST)
+    is_open = (letter == GREEN) | (letter == GIVE_WAY) | (letter == _STOP_FIRST)
     heads.open_s[turn] = heads.open_s[turn] + tuning.tick_s if is_open else 0.0
     if not stands:
         heads.doubt[turn] = 1.0
     elif not is_open:
         heads.doubt[turn] += recovery_chance(heads, turns.lane[turn], tuning) * (1 - heads.doubt[turn])
     elif heads.open_s[turn] > _REACTION_S:
-        is_held = letter != _GREEN and _has_foe(heads, graph, turns, now, turn)
+        is_held = letter != GREEN and _has_foe(heads, graph, turns, now, turn)
         # With no light to change, a full exit explains the wait: the queue ahead is the one that it belongs to.
         if not is_held and (turns.is_lit[turn] or not _is_exit_full(graph, now, turns.link[turn])):
-            heads.doubt[turn] *= tuning.stays_on_green if letter == _GREEN else tuning.stays_on_give_way
+            heads.doubt[turn] *= tuning.stays_on_green if letter == GREEN else tuning.stays_on_give_way
 
 
 @inner_kernel

@@ -5,6 +5,8 @@ from audit import run_faults, timelines, trips
 from locking import block
 from nets import flows, scenario, table
 
+from noir_sumo.controller.gating.gating import GatingTuning
+from noir_sumo.controller.gating.ring_guard import GuardTuning
 from noir_sumo.controller.mpc.mpc import Mpc
 from noir_sumo.tools import Session, run
 from noir_sumo.tools.family.members import write_member
@@ -65,3 +67,21 @@ def test_in_light_traffic_gating_changes_no_signal(tmp_path):
     run(light, out=tmp_path / "ungated", seed=21, end_s=600, settings={"without": "gating"})
     assert len(trips(tmp_path / "gated")) > 100
     assert timelines(tmp_path / "gated") == timelines(tmp_path / "ungated")
+
+
+def test_the_guard_alone_keeps_a_block_from_locking(tmp_path):
+    """With no prices, no gate is ever held."""
+
+    def unpriced(*constants):
+        class Unpriced(Mpc):
+            def __init__(self, network, settings):
+                free = GatingTuning(full_price=0.0, ring_price=0.0, ring_worth=0.0)
+                super().__init__(network, settings, constants=[free, *constants])
+
+        return Unpriced
+
+    config = block(tmp_path, junction="traffic_light")
+    guarded = run(config, out=tmp_path / "guarded", controller=unpriced())
+    unguarded = run(config, out=tmp_path / "unguarded", controller=unpriced(GuardTuning(closing_tightness=2.0)))
+    assert unguarded.locks and not guarded.locks
+    assert guarded.arrived > 2 * unguarded.arrived

@@ -75,7 +75,7 @@ def fullness_in(pairs, vehicles, capacity=10.0, shares=0.5):
     source, target = np.array(pairs).T.copy()
     vehicles = np.array(vehicles, float)
     chain = chain_of(source, target, len(vehicles))
-    return ring_fullness(chain, shares * np.ones(len(pairs)), vehicles, capacity * np.ones(len(vehicles)))
+    return ring_fullness(chain, shares * np.ones(len(pairs)), vehicles / capacity, capacity * np.ones(len(vehicles)))
 
 
 RING_WITH_TAILS = [(0, 1), (1, 2), (2, 3), (3, 1), (3, 4)]
