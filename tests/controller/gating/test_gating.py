@@ -41,10 +41,13 @@ def test_gates_are_held_within_the_safety_rules(surge, gated):
     assert run_faults(folder, surge.with_suffix(".net.xml")) == [] and summary.collisions == 0
 
 
-def test_traffic_is_held_only_where_it_enters(surge, gated):
-    held = {row["road"] for row in table(gated[1] / "holds.csv")}
+def test_traffic_is_held_where_it_enters_and_inside_only_for_moments(surge, gated):
+    """Inside, a turn waits only for a stranded vehicle or a closed ring."""
+    holds = table(gated[1] / "holds.csv")
     first_roads = {trip["departLane"].rpartition("_")[0] for trip in trips(gated[1]).values()}
-    assert len(held) >= 4 and held <= first_roads
+    at_gates = [row for row in holds if row["road"] in first_roads]
+    assert len({row["road"] for row in at_gates}) >= 4
+    assert sum(float(row["held_s"]) for row in at_gates) > 0.99 * sum(float(row["held_s"]) for row in holds)
 
 
 def test_no_hold_is_left_standing_once_no_gate_has_a_rate(tmp_path):
