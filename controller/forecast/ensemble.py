@@ -36,7 +36,7 @@ class EnsembleTuning(NamedTuple):
     """First guess that no green would move the head of a queue."""
     recovery_s: float = 16.0
     """A stuck one moves again in about this time."""
-    stall_factor: float = 3.0
+    stalled_factor: float = 3.0
     """That time grows by this many seconds for each second of green that it has let pass."""
     standing_factor: float = 1.0
     """And by this many for each second that it has stood, since a jam that has lasted tends to go on."""
@@ -169,7 +169,7 @@ class Ensemble:
         # Bayes' rule on the greens that each head has let pass, as in `filling.py`.
         wanted = outset.habits.link_share * heads.doubt[self._model.turns.of_link] + 1e-12
         any_wanted = sum_by(graph.link_from, wanted, graph.lanes)
-        longer_s = tuning.stall_factor * heads.stalled_s + tuning.standing_factor * outset.head_stood_s
+        longer_s = tuning.stalled_factor * heads.stalled_s + tuning.standing_factor * outset.head_stood_s
 
         sources = np.union1d(outset.arrivals.edges, np.flatnonzero(outset.backlog))
         arrivals = np.zeros((ticks, len(sources)))
