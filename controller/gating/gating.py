@@ -25,16 +25,16 @@ class GatingTuning(NamedTuple):
 
     decide_s: float = 5.0
     """The time between decisions."""
-    gate_step_s: float = 75.0
+    gate_step_s: float = 60.0
     gate_steps: int = 2
     """The QP looks so many steps of that length ahead."""
-    limit_share: float = 0.37
+    limit_share: float = 0.4
     """A road that is fuller than this on average reaches back to the junction behind it at the end of a red."""
-    spare_vehicles: float = 0.4
+    spare_vehicles: float = 1.0
     """Each road may hold this many more, or a short one would be over its limit with a single car."""
-    full_price: float = 2.5
+    full_price: float = 2.0
     """The price of sending a vehicle for a whole step onto a road that holds twice its limit. A gate shuts at 1."""
-    ring_price: float = 350.0
+    ring_price: float = 250.0
     """What is added to that on a ring that is full. It grows with the square of the ring's fullness."""
     ring_worth: float = 12.5
     """In the same way, a junction counts the delay of a vehicle on a full ring this many times more."""
@@ -47,7 +47,7 @@ class GatingTuning(NamedTuple):
     """The most that one lane of a gate passes, with its share of green."""
     emptying_s: float = 30.0
     """An open gate would pass its queue within this time, if that is not too much for it."""
-    long_queue_vehicles: float = 10.0
+    long_queue_vehicles: float = 20.0
     """A gate's worth grows with the root of its queue for each lane in this unit, so that none is left to the last."""
     open_share: float = 0.9
     """A gate that is to pass this share of what it could stands open."""
