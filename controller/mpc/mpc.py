@@ -104,14 +104,15 @@ class Mpc:
         turns = self.model.turns
         gate_tuning = self.model.tuning.of(GateTuning)
         self._programs = programs.copy()
+        network = self._network.under(programs)
         self._junctions = build_junctions(
-            self._network.under(programs),
+            network,
             turns,
             gate_tuning,
             order=settings.order,
             is_instant="switching" in self._options.without,
         )
-        self._conflicts = find_conflicts(self._network.under(programs))
+        self._conflicts = find_conflicts(network)
         there_and_back_s = min(2 * int(self._junctions.ticks.max(initial=0)) * settings.tick_s, _LONGEST_HORIZON_S)
         ticks = max(2, round(max(self._options.horizon_s, there_and_back_s) / settings.tick_s))
         self._plans = first_plans(self._junctions, ticks)
