@@ -16,6 +16,8 @@ GRACE_S = 1800.0
 """How long a scenario with no end may take to empty after its last departure was due."""
 _FLOW_S = 86_400.0
 """SUMO's length of a flow that gives none."""
+_LONGEST_TICK_MS = 1000
+"""However seldom a controller decides, the sensors and the lights work at least this often."""
 
 REACHED_END = "it reached its end time"
 EMPTIED = "the network was empty"
@@ -26,6 +28,14 @@ def whole_steps(seconds: float, config: SumoConfig) -> float:
     """The time, rounded up to whole steps of SUMO."""
     step_ms = milliseconds(config.step_length_s)
     return ceil(milliseconds(seconds) / step_ms) * step_ms / 1000
+
+
+def ticks_in(interval_s: float, config: SumoConfig) -> int:
+    """How many equal ticks make up the time between two decisions. Each is a whole number of SUMO's steps."""
+    step_ms = milliseconds(config.step_length_s)
+    steps = milliseconds(interval_s) // step_ms
+    most_steps = ceil(_LONGEST_TICK_MS / step_ms)
+    return steps // max(length for length in range(1, most_steps + 1) if steps % length == 0)
 
 
 def latest_end_s(config: SumoConfig) -> float:

@@ -2,6 +2,7 @@
 
 import sys
 import traceback
+from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass
 from importlib import import_module
 from importlib.util import module_from_spec, spec_from_file_location
@@ -13,7 +14,7 @@ import numpy as np
 from noir_sumo.controller.catalogue import CONTROLLERS, Entry, Idle
 from noir_sumo.controller.numerics.arrays import ints
 from noir_sumo.controller.options import declarations
-from noir_sumo.controller.protocol import Action, Controller, Observation
+from noir_sumo.controller.protocol import Action, Observation
 from noir_sumo.controller.settings import OwnOptions, Settings
 from noir_sumo.networks.errors import InputError, RunError, suggestion
 from noir_sumo.networks.network import Network
@@ -121,14 +122,22 @@ class Guarded:
     def __init__(self, choice: Choice, network: Network, settings: Settings, *more: object) -> None:
         self._name = choice.name
         try:
-            self.inner: Controller = choice.load()(network, settings, *more)
+            self.inner: Any = choice.load()(network, settings, *more)
         except (Exception, SystemExit) as error:
             raise RunError(f"The controller {self._name} failed at its start: {_described(error)}") from error
+        self.sees_every_tick = hasattr(self.inner, "between_decisions")
 
     def decide(self, observation: Observation) -> Action | None:
         """What the controller asks for."""
+        return self._call(self.inner.decide, observation)
+
+    def between_decisions(self, observation: Observation) -> None:
+        """Show it a tick at which it is not asked."""
+        self._call(self.inner.between_decisions, observation)
+
+    def _call(self, method: Callable[[Observation], Action | None], observation: Observation) -> Action | None:
         try:
-            return self.inner.decide(observation)
+            return method(observation)
         except (Exception, SystemExit) as error:
             raise RunError(
                 f"The controller {self._name} failed at {observation.time_s:.10g} s: {_described(error)}"

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from noir_sumo.bridge.cautions import demand_warnings, driven_signal_warnings, left_signal_warnings, wait_limit_warnings
-from noir_sumo.bridge.clock import latest_end_s, whole_steps
+from noir_sumo.bridge.clock import latest_end_s, ticks_in, whole_steps
 from noir_sumo.bridge.controllers import Choice, choose_controller
 from noir_sumo.bridge.forecasting.learned import Learned, load_calibration
 from noir_sumo.bridge.forecasting.models import MODELS
@@ -71,6 +71,8 @@ class Prepared:
     choice: Choice
     backend: str
     settings: Settings
+    """As the bridge goes by them: `tick_s` is the tick of the sensors, the lights and the watchers."""
+    ticks_per_decision: int
     config: SumoConfig
     network: Network
     equipment: Equipment
@@ -82,6 +84,11 @@ class Prepared:
     """All that the user should know before the run starts. Nobody has been told yet."""
     input_warnings: tuple[str, ...] = ()
     """Those of them that reading the inputs gave, which hold without a run too."""
+
+    @property
+    def controller_settings(self) -> Settings:
+        """As the controller and the summary have them: `tick_s` is the time between two decisions."""
+        return replace(self.settings, tick_s=round(self.settings.tick_s * self.ticks_per_decision, 9))
 
     @property
     def own_model(self) -> bool:
@@ -183,12 +190,15 @@ def _checked(job: Job, scratch: Path, other_problems: list[str] | None) -> Prepa
     end_s = latest_end_s(built.config)
     if backend == "model" and end_s < settings.step_s:
         raise InputError(f"The end is {end_s:g} s, but the model back end moves in whole steps of {tick_s:g} s.")
+    ticks_per_decision = 1 if backend == "model" else ticks_in(tick_s, built.config)
+    tick_s = round(tick_s / ticks_per_decision, 9)
     return Prepared(
         job=job,
         scenario=scenario,
         choice=choice,
         backend=backend,
         settings=replace(settings, tick_s=tick_s, order="cyclic" if choice.entry.holds_whole_steps else settings.order),
+        ticks_per_decision=ticks_per_decision,
         config=built.config,
         network=built.network,
         equipment=equip(built.network, built.config, settings),

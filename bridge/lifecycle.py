@@ -79,13 +79,14 @@ class Run:
     def decide(self) -> Action | None:
         """What the job's own controller asks for at this tick."""
         try:
-            return self._own_controller().decide(self.loop.observation)
+            controller = self._own_controller()
+            return controller.decide(self.loop.latest if controller.sees_every_tick else self.loop.observation)
         except BaseException as error:
             self._fail(error)
             return None
 
     def step(self, action: Action | None) -> None:
-        """Move on by one tick. The time since the last counts as the action's decision."""
+        """Move on to the next decision. The time since the last counts as the action's decision."""
         try:
             decision_s = perf_counter() - self._waiting_since
             self.loop.spent.deciding += decision_s
@@ -94,7 +95,8 @@ class Run:
                 if self._checks_actions:
                     self._check.check(action, self.loop.observation.time_s)
                     self._warn_of_what_is_ignored(action)
-            self.loop.step(action)
+            own = self._controller
+            self.loop.step(action, own.between_decisions if own and own.sees_every_tick else None)
         except BaseException as error:
             self._fail(error)
         else:
@@ -137,13 +139,13 @@ class Run:
             show_window(live)
         if progress is not None:
             show_progress(live, progress)
-        self.loop = Loop(live.plant, live.watchers)
+        self.loop = Loop(live.plant, live.watchers, prepared.ticks_per_decision)
 
     def _own_controller(self) -> Guarded:
         if self._controller is None:
             prepared = self.prepared
             earlier = [prepared.earlier_counts(prepared.choice.name)] if prepared.own_model else []
-            self._controller = Guarded(prepared.choice, prepared.network, prepared.settings, *earlier)
+            self._controller = Guarded(prepared.choice, prepared.network, prepared.controller_settings, *earlier)
             self._waiting_since = perf_counter()
         return self._controller
 

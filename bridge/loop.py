@@ -1,10 +1,11 @@
-"""One tick of the closed loop, and the interface of what it drives."""
+"""The closed loop from one decision to the next, and the interface of what it drives."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Protocol
 
+from noir_sumo.bridge.interval import Interval
 from noir_sumo.bridge.sumo.pulse import AwaitingSumo
 from noir_sumo.bridge.truth import Truth
 from noir_sumo.controller.numerics.arrays import Floats
@@ -62,10 +63,15 @@ class Loop:
     """Stands at one tick, which the watchers have seen, until it is given an action."""
 
     observation: Observation
+    """What the latest tick reported, with the events since the last decision."""
+    latest: Observation
+    """The same with the events of that tick alone."""
     ending: str | None
     """Why the run is over, or None while it is not."""
 
-    def __init__(self, plant: Plant, watchers: Watchers) -> None:
+    def __init__(self, plant: Plant, watchers: Watchers, ticks_per_decision: int = 1) -> None:
+        self._ticks_per_decision = ticks_per_decision
+        self._interval = Interval()
         self._plant = plant
         self._watchers = watchers
         self._awaiting_sumo = AwaitingSumo()
@@ -73,9 +79,23 @@ class Loop:
         with self._awaiting_sumo:
             truth = self._look()
         self._show(truth)
+        self.observation = self.latest
 
-    def step(self, action: Action | None) -> None:
-        """Apply the action, and move on to the next tick."""
+    def step(self, action: Action | None, on_the_way: Callable[[Observation], None] | None = None) -> None:
+        """Apply the action, and move on to the next decision. `on_the_way` is shown each tick in between."""
+        self._tick(action)
+        for _ in range(self._ticks_per_decision - 1):
+            if self.ending is not None:
+                break
+            self._interval.add(self.latest)
+            if on_the_way is not None:
+                started = perf_counter()
+                on_the_way(self.latest)
+                self.spent.deciding += perf_counter() - started
+            self._tick(None)
+        self.observation = self._interval.close(self.latest)
+
+    def _tick(self, action: Action | None) -> None:
         with self._awaiting_sumo:
             started = perf_counter()
             self._plant.apply(action)
@@ -90,7 +110,7 @@ class Loop:
 
     def _look(self) -> Truth:
         started = perf_counter()
-        truth, self.observation = self._plant.look()
+        truth, self.latest = self._plant.look()
         self.ending = self._plant.ending()
         self.spent.sensing += perf_counter() - started
         return truth
@@ -98,7 +118,7 @@ class Loop:
     def _show(self, truth: Truth) -> None:
         started = perf_counter()
         for observe in self._watchers.of_observations:
-            observe(self.observation)
+            observe(self.latest)
         for record in self._watchers.of_truth:
             record(truth)
         self.spent.watching += perf_counter() - started

@@ -43,7 +43,7 @@ def first_summary(prepared: Prepared) -> Summary:
         controller=prepared.choice.name,
         seed=job.seed,
         backend=prepared.backend,
-        settings=as_plain(prepared.settings),
+        settings=as_plain(prepared.controller_settings),
         sumo_options=job.sumo_options,
         model=None if job.model is None else str(job.model),
         started_in=str(Path.cwd()),

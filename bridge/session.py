@@ -136,11 +136,11 @@ class Session:
     @property
     def settings(self) -> Settings:
         """The run's settings, as a controller is given them."""
-        return self._run.prepared.settings
+        return self._run.prepared.controller_settings
 
     @property
     def observation(self) -> Observation:
-        """What a controller may know at this tick. The next step renews some of its arrays in place."""
+        """What a controller may know now. The next step renews some of its arrays in place."""
         return self._run.loop.observation
 
     @property
@@ -156,12 +156,12 @@ class Session:
         return self._run.summary
 
     def decide(self) -> Action | None:
-        """What the session's `controller` asks for at this tick. It must be asked once at every tick."""
+        """What the session's `controller` asks for now. It must be asked once before every step."""
         self._refuse_if_done()
         return self._run.decide()
 
     def step(self, action: Action | None = None) -> None:
-        """Carry out a request through the safety layer, and move on by one tick.
+        """Carry out a request through the safety layer, and move on by `tick_s`.
 
         Args:
             action: The request. With None, the last one stands.

@@ -30,7 +30,10 @@ class Elements:
 
 @dataclass(frozen=True, slots=True)
 class Observation:
-    """The readings at one tick. Arrays follow the order of the network's tuples; copy what you keep."""
+    """The readings at one tick. Arrays follow the order of the network's tuples; copy what you keep.
+
+    Where decisions are several ticks apart, `began`, `ended` and `passed` count all of those ticks.
+    """
 
     time_s: float
     density: Floats
@@ -65,10 +68,14 @@ class Observation:
     """Finer counts, for the refined model."""
     programs: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     """(signals,) Which of its time-of-day programs each runs, as `Signal.under` takes it. The first, if not given."""
+    free_in_s: Floats = field(default_factory=lambda: np.zeros(0))
+    """(signals,) How long until each can change: 0 if it can now, and infinite while SUMO runs it."""
 
     def __post_init__(self) -> None:
         if len(self.programs) == 0:
             object.__setattr__(self, "programs", np.zeros(len(self.phases), np.int64))
+        if len(self.free_in_s) == 0:
+            object.__setattr__(self, "free_in_s", np.where(self.can_change, 0.0, np.inf))
 
     @property
     def passed(self) -> Floats:
@@ -97,7 +104,7 @@ class Action:
 
 
 class Controller(Protocol):
-    """A class that is called with `(network, settings)` once, and then asked at every tick."""
+    """A class that is called with `(network, settings)` once, and then asked every `tick_s`."""
 
     def decide(self, observation: Observation) -> Action | None:
         """The new request, or None to let the last one stand.

@@ -25,7 +25,7 @@ class Settings:
     step_s: float = option(30.0, low=1, high=3600)
     """Δt: the step of the paper's model, and of the run folder's tables."""
     tick_s: float = option(1.0, low=0.1, high=3600)
-    """Time between observations. A run rounds it up to whole steps of SUMO."""
+    """Time between two decisions. A run rounds it up to whole steps of SUMO."""
     order: str = option("free", choices=("free", "cyclic"))
     """Whether a signal may skip phases."""
     max_wait_s: float = option(120.0, low=10, high=86_400)

@@ -85,6 +85,7 @@ class Cabinet:
             meter_queues=self._queues.copy(),
             elements=readings.elements,
             programs=signals.programs,
+            free_in_s=signals.free_in_s,
         )
 
     def apply(self, action: Action | None) -> None:

@@ -20,7 +20,6 @@ Change = tuple[int, str | None]
 """A signal and its new state. With None, SUMO is to run it, under its active program."""
 
 _NOTHING: Mapping[int, Any] = MappingProxyType({})
-_NEVER = np.iinfo(np.int64).max
 
 
 class SafetyLayer:
@@ -49,7 +48,7 @@ class SafetyLayer:
         self._max_wait_s = max_wait_s.tolist()
         self._tick = 0
         self._shows_at = np.zeros(len(signals), np.int64)
-        self._free_at = np.zeros(len(signals), np.int64)
+        self._free_at = np.zeros(len(signals))
         self._coming: dict[int, list[Change]] = defaultdict(list)
         self._timed = [index for index, signal in enumerate(signals) if signal.switches]
         self._with_reds: set[int] = set()
@@ -64,6 +63,11 @@ class SafetyLayer:
     def can_change(self) -> Bools:
         """(signals,) Whether each is free to change."""
         return self._free_at <= self._tick
+
+    @property
+    def free_in_s(self) -> Floats:
+        """(signals,) How long until each is."""
+        return np.asarray(np.maximum(self._free_at - self._tick, 0.0) * self._tick_s)
 
     @property
     def phase_age_s(self) -> Floats:
@@ -132,7 +136,7 @@ class SafetyLayer:
             self._leave_to_sumo(index, max(switch_at, driver.situation.shows_at, self._tick))
 
     def _leave_to_sumo(self, index: int, tick: int) -> None:
-        self._free_at[index] = _NEVER
+        self._free_at[index] = np.inf
         self._coming[tick].append((index, None))
 
     def _show(self, index: int, moves: Sequence[Move]) -> None:

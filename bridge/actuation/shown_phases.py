@@ -20,6 +20,7 @@ class ShownPhases:
         self.phases: Ints = np.zeros(len(network.signals), np.int64)
         self.phase_age_s: Floats = np.zeros(len(network.signals))
         self.can_change: Bools = np.zeros(len(network.signals), np.bool_)
+        self.free_in_s: Floats = np.full(len(network.signals), np.inf)
         self.programs: Ints = np.zeros(len(network.signals), np.int64)
         self._switches = {index: switches(signal) for index, signal in enumerate(network.signals) if signal.switches}
         self._due: list[tuple[float, int, int]] = []

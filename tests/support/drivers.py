@@ -1,9 +1,11 @@
 """Controllers that try the bridge's patience, and a run that keeps what the sensors and SUMO said."""
 
 import pickle
+from itertools import count
 from random import Random
 from types import SimpleNamespace
 
+from noir_sumo.bridge.interval import Interval
 from noir_sumo.bridge.job import Job
 from noir_sumo.bridge.session import run_job
 from noir_sumo.controller import Action
@@ -43,13 +45,22 @@ def as_sensed(readings):
 
 
 def watched_run(folder, ask=lambda sumo: None, **job):
-    """Run a job. `seen` holds each tick's observation, and `asked` what `ask` got from SUMO at that tick."""
+    """Run a job. `seen` holds each decision's observation, and `asked` what `ask` got from SUMO at that time."""
     run = SimpleNamespace(folder=folder, seen=[], asked=[])
 
     def attach(live):
         run.network = live.prepared.network
-        live.watchers.of_observations.append(lambda observation: run.seen.append(_copy(observation)))
-        live.watchers.of_truth.append(lambda _: run.asked.append(ask(live.sumo and live.sumo.api)))
+        ticks = count()
+        interval = Interval()
+
+        def watch(observation):
+            if next(ticks) % live.prepared.ticks_per_decision:
+                interval.add(observation)
+            else:
+                run.seen.append(_copy(interval.close(observation)))
+                run.asked.append(ask(live.sumo and live.sumo.api))
+
+        live.watchers.of_observations.append(watch)
 
     run.summary = run_job(Job(**job), folder, attachments=[attach])
     return run

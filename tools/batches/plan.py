@@ -97,7 +97,7 @@ def _identity(order: Order, prepared: Prepared, inputs: Sequence[InputFile]) -> 
         "controller": order.controller if prepared.choice.users_class is None else [order.controller.split(":")[-1]],
         "end_s": order.end_s,
         "backend": prepared.backend,
-        "settings": as_plain(prepared.settings),
+        "settings": as_plain(prepared.controller_settings),
         "sumo_options": order.sumo_options,
         "config": {**prepared.config.options, "seed": None},  # its values may come from the environment
         "validates": order.validates,
