@@ -8,18 +8,20 @@ from noir_sumo.bridge.sumo.departures import PATIENCE_OPTION, is_patience_lifted
 from noir_sumo.controller.catalogue import Entry
 from noir_sumo.controller.settings import Settings
 from noir_sumo.networks.network import Network
+from noir_sumo.networks.signals.subset import NOT_NAMED
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
 
 _MOST_NAMES = 5
 
 
 def left_signal_warnings(network: Network, entry: Entry) -> Iterator[str]:
-    """A sentence for each reason why signals are left to SUMO, unless this controller leaves them all to it."""
+    """A sentence for each reason why signals are left to SUMO, unless the user or this controller asks for that."""
     if entry.sumo_programs == "own":
         return
     by_reason = defaultdict(list)
     for signal, reason in network.left_to_sumo:
-        by_reason[reason].append(signal)
+        if reason != NOT_NAMED:
+            by_reason[reason].append(signal)
     for reason, signals in by_reason.items():
         if len(signals) == 1:
             yield f"The signal {named(signals)} is left to SUMO, because {reason}."

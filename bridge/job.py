@@ -167,11 +167,14 @@ def _checked(job: Job, scratch: Path, other_problems: list[str] | None) -> Prepa
     settings = attempt(lambda: parse_settings(_for_this_controller(files_settings, own), job.settings, own=own))
     if settings:
         problems += sensor_problems(settings, backend)
+    if settings and settings.signals and backend == "model":
+        problems.append("The model back end cannot leave signals to SUMO. Leave out the setting signals.")
     problems += [*_problems(job, backend, scenario, choice), *_gui_problems(job)]
     arguments = job.sumo_options + (() if job.end_s is None else ("--end", f"{job.end_s:.15g}"))
     is_auto = settings is not None and settings.meters == "auto"
+    signals = settings.signals if settings and backend != "model" else ()
     built = scenario and attempt(
-        lambda: realise(scenario, scratch, seed=job.seed, arguments=arguments, auto_meters=is_auto)
+        lambda: realise(scenario, scratch, seed=job.seed, arguments=arguments, auto_meters=is_auto, signals=signals)
     )
     if built and "seed" in built.config.overridden:
         problems.append("Give the seed as --seed before the --, so that it also seeds the demand.")

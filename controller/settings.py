@@ -26,6 +26,8 @@ class Settings:
     """Δt: the step of the paper's model, and of the run folder's tables."""
     tick_s: float = option(1.0, low=0.1, high=3600)
     """Time between two decisions. A run rounds it up to whole steps of SUMO."""
+    signals: tuple[str, ...] = option(())
+    """The only signals that are driven. With none, all are."""
     order: str = option("free", choices=("free", "cyclic"))
     """Whether a signal may skip phases."""
     max_wait_s: float = option(120.0, low=10, high=86_400)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from noir_sumo.networks.errors import InputError, suggestion
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.reading.files import read_toml
+from noir_sumo.networks.signals.subset import with_only
 from noir_sumo.networks.sumo.from_sumo import MeterSite, import_network
 from noir_sumo.networks.sumo.sumo_ids import helper_id, name_of
 from noir_sumo.networks.sumo.sumo_inputs import is_network
@@ -73,7 +74,13 @@ def open_scenario(name: str | Path, routes: Sequence[str] = ()) -> Scenario:
 
 
 def realise(
-    scenario: Scenario, folder: Path, *, seed: int, arguments: Sequence[str] = (), auto_meters: bool = False
+    scenario: Scenario,
+    folder: Path,
+    *,
+    seed: int,
+    arguments: Sequence[str] = (),
+    auto_meters: bool = False,
+    signals: Sequence[str] = (),
 ) -> BuiltScenario:
     """Get the scenario ready for SUMO.
 
@@ -83,14 +90,24 @@ def realise(
         seed: Draws a NOIR's demand.
         arguments: SUMO options, as on its command line.
         auto_meters: Whether to look for places for meters in a user's own scenario.
+        signals: The only signals to drive. With none, all are driven.
     """
+    built = _built(scenario, folder, seed, arguments, auto_meters, signals)
+    return replace(built, network=with_only(built.network, signals)) if signals else built
+
+
+def _built(
+    scenario: Scenario, folder: Path, seed: int, arguments: Sequence[str], auto_meters: bool, signals: Sequence[str]
+) -> BuiltScenario:
     if isinstance(scenario.source, Path):
         config = read_config(scenario.source, arguments, scenario.routes)
         sites: list[MeterSite] = []
         if scenario.meters or auto_meters:
             from noir_sumo.networks.sumo.meter_places import add_meters
 
-            config, sites = add_meters(config, scenario.meters, folder, auto=auto_meters, source=scenario.name)
+            config, sites = add_meters(
+                config, scenario.meters, folder, auto=auto_meters, source=scenario.name, driven=signals
+            )
         return BuiltScenario(config, import_network(config, sites))
     from noir_sumo.networks.building.to_sumo import build_scenario
 

@@ -30,7 +30,7 @@ _ROUTES_MAY_DIFFER = (
 
 
 def add_meters(
-    config: SumoConfig, names: Sequence[str], folder: Path, *, auto: bool, source: object
+    config: SumoConfig, names: Sequence[str], folder: Path, *, auto: bool, source: object, driven: Collection[str] = ()
 ) -> tuple[SumoConfig, list[MeterSite]]:
     """The configuration with a signal for each named edge or signal, and with `auto` for each that is found.
 
@@ -42,11 +42,12 @@ def add_meters(
         folder: Where to write the copy of the network.
         auto: Whether to meter the on-ramps too, and the streets where traffic enters.
         source: What to call the scenario in a message.
+        driven: The only signals that the run drives, if it does not drive all. `auto` puts no meter on another.
     """
     network = import_network(config)
     net = NetFile(read_xml(config.net_file))
     schedules = read_schedules([net.root, *config.additional_roots()], config.begin_s, config.end_s)
-    places = _Places(net, network, {signal: schedule.steps for signal, schedule in schedules.items()})
+    places = _Places(net, network, {signal: schedule.steps for signal, schedule in schedules.items()}, driven)
     refuse(places.problems(names), source)
     edges = {places.edge_of(name): name for name in names}
     streets = []
@@ -79,8 +80,11 @@ def add_meters(
 class _Places:
     """Tells where in a network a meter can stand, and adds signals for meters to its XML."""
 
-    def __init__(self, net: NetFile, network: Network, steps: Mapping[str, Sequence[Step]]) -> None:
-        """`steps` holds those of each signal's programs."""
+    def __init__(
+        self, net: NetFile, network: Network, steps: Mapping[str, Sequence[Step]], driven: Collection[str]
+    ) -> None:
+        """`steps` holds those of each signal's programs. `driven` is as for `add_meters`."""
+        self._driven = driven
         self._steps = defaultdict(tuple, steps)
         self.net = net
         self.network = network
@@ -218,7 +222,12 @@ class _Places:
             and not self.gives_way_to_right(edge)
             and bool(self._ahead(edge))
             and not self.problem(edge)
+            and not self._ends_at_undriven_junction(edge)
         )
+
+    def _ends_at_undriven_junction(self, edge: str) -> bool:
+        signal = self.signal_at(edge) if self._driven else None
+        return signal is not None and signal not in self._driven and not self.is_ramp_signal(signal)
 
     def _is_main_line(self, stretch: Sequence[str]) -> bool:
         """Whether the stretch is part of a motorway, perhaps one with a lower limit for a while."""
