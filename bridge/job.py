@@ -21,6 +21,7 @@ from noir_sumo.controller.settings import OPTION_PREFIX, OwnOptions, Settings, f
 from noir_sumo.networks.errors import InputError, held_warnings, refuse, suggestion
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.scenario import Scenario, open_scenario, realise
+from noir_sumo.networks.signals.yellows import with_least_yellow
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
 
 BACKENDS = ("libsumo", "traci", "model")
@@ -52,6 +53,8 @@ class Job:
     """A calibration."""
     screenshot: Path | None = None
     record: Path | None = None
+    least_yellow_s: float = 0.0
+    """Shorter yellows of the driven signals are lengthened to this, for sumo-rl's `yellow_time`."""
 
     def __post_init__(self) -> None:
         """Scripts also pass NumPy's numbers, and numbers and paths as options."""
@@ -203,7 +206,7 @@ def _checked(job: Job, scratch: Path, other_problems: list[str] | None) -> Prepa
         settings=replace(settings, tick_s=tick_s, order="cyclic" if choice.entry.holds_whole_steps else settings.order),
         ticks_per_decision=ticks_per_decision,
         config=built.config,
-        network=built.network,
+        network=with_least_yellow(built.network, job.least_yellow_s) if job.least_yellow_s else built.network,
         equipment=equip(built.network, built.config, settings),
         end_s=end_s,
         calibration=calibration,

@@ -17,6 +17,8 @@ FOR_USERS = PYPROJECT["project"]["dependencies"] + [
 ]
 FOR_TESTS = PYPROJECT["project"]["dependencies"] + EXTRAS["dev"]
 SOURCES = list(PYPROJECT["tool"]["setuptools"]["package-dir"].values())
+LEARNING = ROOT / "examples/learning"
+"""These examples need PyTorch, which is no dependency."""
 
 
 def package_name(requirement):
@@ -25,7 +27,7 @@ def package_name(requirement):
 
 def imported_in(folders):
     """The top-level names that the folders' modules import, from outside the project and the standard library."""
-    paths = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    paths = [path for folder in folders for path in (ROOT / folder).rglob("*.py") if path.parent != LEARNING]
     modules = set()
     for path in paths:
         for node in ast.walk(ast.parse(path.read_bytes())):

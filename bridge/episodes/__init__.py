@@ -1,0 +1,1 @@
+"""What a learning environment needs of a running simulation, beyond what a controller is told."""

@@ -1,0 +1,66 @@
+"""`Policy`: makes a controller of what was trained in an environment."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from noir_sumo.controller.protocol import Action, Observation
+from noir_sumo.controller.settings import Settings
+from noir_sumo.networks.errors import InputError
+from noir_sumo.networks.network import Network
+from noir_sumo.tools.envs.interface import DEFAULT_TICK_S, Interface, ObservationFunction, joint_mask
+from noir_sumo.tools.envs.messages import Signals
+from noir_sumo.tools.envs.observations import DEFAULT_OBSERVATION
+
+
+class Policy:
+    """A controller for `run` and `batch`. Write `act`, and set the attributes to what the policy was trained with.
+
+    ```python
+    class Trained(Policy):
+        model = PPO.load("model.zip")
+
+        def act(self, observation, mask):
+            return self.model.predict(observation, deterministic=True)[0]
+    ```
+    """
+
+    observation: ClassVar[str | ObservationFunction] = DEFAULT_OBSERVATION
+    tick_s: ClassVar[float] = DEFAULT_TICK_S
+    """A run with another is refused."""
+    parallel: ClassVar[bool] = False
+    """Whether `act` takes and gives dicts by agent, as in `parallel_env`."""
+    padded: ClassVar[bool] = False
+
+    def __init__(self, network: Network, settings: Settings) -> None:
+        if abs(settings.tick_s - self.tick_s) > 1e-6:
+            raise InputError(
+                f"it decides every {self.tick_s:g} s, but this run every {settings.tick_s:g} s. "
+                f"Add --set tick_s={self.tick_s:g}, or change the tick_s of its class."
+            )
+        self._interface = Interface(network, settings, type(self).observation, padded=self.padded)
+
+    def act(self, observation: Any, mask: Any) -> Any:
+        """The action, as the environment's `step` takes it.
+
+        Args:
+            observation: As the environment gives it.
+            mask: As its `info["action_mask"]`. With `parallel`, this too is a dict by agent.
+        """
+        raise NotImplementedError("a Policy needs a method act(self, observation, mask)")
+
+    def decide(self, observation: Observation) -> Action:
+        """What `act` asks for."""
+        interface = self._interface
+        signals = Signals.of(observation)
+        seen = interface.observe(interface.features.read(observation) if interface.features else observation)
+        masks = interface.masks(signals)
+        if self.parallel:
+            ids = [agent.id for agent in interface.agents]
+            actions = interface.by_agent(
+                self.act(dict(zip(ids, seen, strict=True)), dict(zip(ids, masks, strict=True)))
+            )
+        else:
+            actions = interface.joint(self.act(np.concatenate(seen), joint_mask(masks)))
+        phases, releases = interface.request(actions, signals)
+        return Action(phases=phases, releases=releases)
