@@ -91,7 +91,8 @@ class Prepared:
     @property
     def controller_settings(self) -> Settings:
         """As the controller and the summary have them: `tick_s` is the time between two decisions."""
-        return replace(self.settings, tick_s=round(self.settings.tick_s * self.ticks_per_decision, 9))
+        ticks = self.ticks_per_decision
+        return replace(self.settings, tick_s=round(self.settings.tick_s * ticks, 9), ticks_per_decision=ticks)
 
     @property
     def own_model(self) -> bool:

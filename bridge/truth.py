@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noir_sumo.controller.numerics.arrays import Bools, Floats, Ints
+from noir_sumo.controller.protocol import Travellers
 
 
 class Census(NamedTuple):
@@ -62,10 +63,14 @@ class Traffic:
     census: Census
     backlog: Floats
     """(edges,) Vehicles that are due to start on each but find no room."""
-    pedestrians: Bools
-    """(crossings,) Whether someone stands at each."""
+    travellers: Travellers
     fleet: Fleet | None = None
     """None where the sensors are ideal, and so need only the census."""
+
+    @property
+    def pedestrians(self) -> Bools:
+        """(crossings,) Whether someone stands at each."""
+        return self.travellers.waiting > 0
 
 
 def _unmeasured() -> Floats:

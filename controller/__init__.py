@@ -6,9 +6,9 @@ from noir_sumo.controller.options import option
 from noir_sumo.controller.settings import Settings
 
 if TYPE_CHECKING:
-    from noir_sumo.controller.protocol import Action, Controller, Observation
+    from noir_sumo.controller.protocol import Action, Controller, Observation, PriorityReport
 
-__all__ = ["Action", "Controller", "Observation", "Settings", "option"]
+__all__ = ["Action", "Controller", "Observation", "PriorityReport", "Settings", "option"]
 
 
 def __getattr__(name: str) -> Any:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noir_sumo.controller.numerics.arrays import Bools, ints
+from noir_sumo.controller.numerics.arrays import Bools, Floats, ints
 from noir_sumo.controller.protocol import Observation
 from noir_sumo.networks.network import Network
 
@@ -36,3 +36,7 @@ class Callers:
             return observation.pedestrian_waited_s > 0
         inside = observation.elements.halted[self._inner_elements]
         return np.asarray(np.concatenate([observation.pedestrian_waited_s, inside])[self._sources] > 0)
+
+    def spread(self, at_crossings: Floats, inside: float) -> Floats:
+        """(places,) One value for each crossing, and the same for every inner stop line."""
+        return np.append(at_crossings, np.full(len(self._inner_elements), inside))[self._sources]

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from noir_sumo.controller.numerics.arrays import Bools, Floats, Ints, Letters
+from noir_sumo.networks.modes import DEFAULT_PEOPLE
 
 FORWARD, RIGHT, LEFT, ENDED, BEGAN = range(5)
 """The columns of `Elements.moves`."""
@@ -26,6 +27,44 @@ class Elements:
     """(elements, 5) Vehicles since the start that left each one in each way, or began their trip on it."""
     advanced: Floats
     """(lanes,) Borders between elements that vehicles passed in the last tick."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PriorityReport:
+    """What a bus, a tram or an emergency vehicle tells the signals, under every kind of sensor."""
+
+    vehicle: str
+    """Its name, by which it can be followed from tick to tick."""
+    mode: str
+    """`bus`, `tram` or `emergency`."""
+    people: float
+    """Those in it."""
+    lane: int
+    """Index into `Network.lanes`. Inside a junction, it is at the start of the lane that it is entering."""
+    position_m: float
+    """Of its front, from the start of that lane."""
+    speed_m_per_s: float
+    """Its speed."""
+    link: int
+    """Its movement at the next driven light, as an index into `Network.links`, or -1 if it will meet none."""
+    distance_m: float
+    """To that link's stop line; infinite if there is none."""
+    stop: str
+    """The stop that it is at, or its next one before that light; empty if there is none."""
+    stop_distance_m: float
+    """To that stop; infinite if there is none."""
+    is_boarding: bool
+    """Whether it stands at that stop."""
+    has_entered: bool = True
+    """False while it is due, but finds no room on its first road. It then reports from the start of that."""
+
+
+class Travellers(NamedTuple):
+    """The people on the road, as three fields of `Observation` give them. Not part of the public surface."""
+
+    lane_people: Floats
+    waiting: Floats
+    reports: tuple[PriorityReport, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,8 +109,22 @@ class Observation:
     """(signals,) Which of its time-of-day programs each runs, as `Signal.under` takes it. The first, if not given."""
     free_in_s: Floats = field(default_factory=lambda: np.zeros(0))
     """(signals,) How long until each can change: 0 if it can now, and infinite while SUMO runs it."""
+    lane_people: Floats = field(default_factory=lambda: np.zeros(0))
+    """(lanes,) People in the vehicles on each lane. Only ideal sensors see into one that does not report."""
+    reports: tuple[PriorityReport, ...] = ()
+    """One from each bus, tram and emergency vehicle that is on the road, or waits for room to enter."""
+    pedestrians_waiting: Floats = field(default_factory=lambda: np.zeros(0))
+    """(crossings,) People who stand at each. A push button gives no count, but 1 once it is pressed."""
+    pedestrian_lights: Letters = field(default_factory=lambda: np.zeros(0, np.uint8))
+    """(crossings,) The letter that each showed in the last tick."""
 
     def __post_init__(self) -> None:
+        if len(self.lane_people) != len(self.lane_vehicles):
+            object.__setattr__(self, "lane_people", self.lane_vehicles * DEFAULT_PEOPLE["car"])
+        if len(self.pedestrians_waiting) != len(self.pedestrian_waited_s):
+            object.__setattr__(self, "pedestrians_waiting", np.sign(self.pedestrian_waited_s))
+        if len(self.pedestrian_lights) != len(self.pedestrian_waited_s):
+            object.__setattr__(self, "pedestrian_lights", np.zeros(len(self.pedestrian_waited_s), np.uint8))
         if len(self.programs) == 0:
             object.__setattr__(self, "programs", np.zeros(len(self.phases), np.int64))
         if len(self.free_in_s) == 0:
@@ -87,7 +140,7 @@ def blank_observation(time_s: float, density: Floats, **readings: Any) -> Observ
     """An observation from a plant with few sensors. The readings that it does not give are empty."""
     nothing = np.zeros(0)
     blank: dict[str, Any] = {item.name: nothing for item in fields(Observation)}
-    blank |= {"time_s": time_s, "density": density, "elements": Elements(*[nothing] * 5)}
+    blank |= {"time_s": time_s, "density": density, "elements": Elements(*[nothing] * 5), "reports": ()}
     return Observation(**blank | readings)
 
 

@@ -1,14 +1,14 @@
 """Everything that `--set` can change. docs/settings.md explains each."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from noir_sumo.controller.options import Declared, declarations, option
 from noir_sumo.networks.errors import refuse, suggestion
 from noir_sumo.networks.modes import DEFAULT_PEOPLE
 
-REFINEMENTS = ("platoons", "spillback", "blocking", "stalls", "learning", "switching", "speeds", "gating")
+REFINEMENTS = ("platoons", "spillback", "blocking", "stalls", "learning", "switching", "speeds", "gating", "preemption")
 """The parts of `mpc` that `without` can switch off, to measure what each is worth."""
 SENSOR_KINDS = ("camera", "loops", "own", "probes")
 OPTION_PREFIX = "controller."
@@ -34,6 +34,8 @@ class Settings:
     """The longest that anyone waits for green."""
     meters: str = option("on", choices=("on", "auto", "off"))
     """Whether the scenario's meters work, more are added, or all stand open."""
+    objective: str = option("people", choices=("people", "vehicles"))
+    """Whose delay `mpc` and `max-pressure` lessen."""
     sensors: str = option("ideal")
     """What control is told of the traffic: `ideal`, or some of `SENSOR_KINDS` with commas between them."""
     failed_detectors: float = option(0.0, low=0, high=1)
@@ -93,6 +95,8 @@ class Settings:
     """ALINEA's set point: the share of a standing queue's density."""
     controller: Mapping[str, Any] = field(default_factory=dict, hash=False, metadata={"is_hidden": True})
     """The values of the controller's own options, by key."""
+    ticks_per_decision: int = field(default=1, compare=False, repr=False, metadata={"is_hidden": True})
+    """A controller with `between_decisions` is shown so many ticks in each `tick_s`. The run sets it."""
 
     def options(self, kind: type[T]) -> T:
         """A controller's own options, as they were set with `controller.KEY`.
@@ -159,6 +163,11 @@ def default_people(settings: Settings) -> dict[str, float]:
         "bicycle": settings.people_per_bicycle,
         "emergency": settings.people_per_emergency,
     }
+
+
+def of_each_tick(settings: Settings) -> Settings:
+    """The settings with the short tick at which a controller with `between_decisions` is shown the traffic."""
+    return replace(settings, tick_s=round(settings.tick_s / settings.ticks_per_decision, 9), ticks_per_decision=1)
 
 
 def is_ideal(settings: Settings) -> bool:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 MODES = ("car", "lorry", "bus", "tram", "bicycle", "emergency", "pedestrian")
 PUBLIC_TRANSPORT = ("bus", "tram")
+REPORTING = (*PUBLIC_TRANSPORT, "emergency")
+"""The modes whose vehicles tell the signals where they are."""
 DEFAULT_PEOPLE = {
     "car": 1.3,
     "lorry": 1.0,

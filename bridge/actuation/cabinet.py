@@ -86,6 +86,10 @@ class Cabinet:
             elements=readings.elements,
             programs=signals.programs,
             free_in_s=signals.free_in_s,
+            lane_people=readings.travellers.lane_people,
+            reports=readings.travellers.reports,
+            pedestrians_waiting=readings.travellers.waiting,
+            pedestrian_lights=self._lights.of_crossings(),
         )
 
     def apply(self, action: Action | None) -> None:

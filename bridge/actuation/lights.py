@@ -3,7 +3,7 @@
 import numpy as np
 
 from noir_sumo.bridge.sumo.process import Sumo
-from noir_sumo.controller.numerics.arrays import Letters, offsets
+from noir_sumo.controller.numerics.arrays import Letters, ints, offsets
 from noir_sumo.networks.network import Meter, Network, Signal
 
 _FOR_EVER_S = 1e8
@@ -37,6 +37,15 @@ class Lights:
         for governor in governors:
             first = self._first[self.index_of[governor.sumo_id]]
             self._of_link[list(governor.links)] = [first + network.links[link].position for link in governor.links]
+        self._of_crossing = ints(
+            self._first[index] + crossing.positions[0]
+            for index, signal in enumerate(network.signals)
+            for crossing in signal.crossings
+        )
+
+    def of_crossings(self) -> Letters:
+        """(crossings,) Each one's letter."""
+        return self.letters.take(self._of_crossing)
 
     def of_links(self) -> Letters:
         """(links,) Each link's letter, or 0."""

@@ -13,7 +13,7 @@ from noir_sumo.bridge.sumo.departures import Departures
 from noir_sumo.bridge.sumo.process import Sumo
 from noir_sumo.bridge.sumo.vehicles import Vehicles
 from noir_sumo.controller.numerics.arrays import Floats, Ints, floats
-from noir_sumo.controller.settings import Settings, is_ideal
+from noir_sumo.controller.settings import Settings, default_people, is_ideal
 from noir_sumo.networks.network import Signal
 from noir_sumo.networks.signals.transitions import transition
 
@@ -56,11 +56,13 @@ def sumo_plant(
     from noir_sumo.bridge.actuation.cabinet import Cabinet
     from noir_sumo.bridge.plants.sumo_plant import SumoPlant
     from noir_sumo.bridge.sensing.tracker import Tracker
+    from noir_sumo.bridge.travellers.occupants import Occupants
 
     max_wait_s = longest_waits_s(prepared) if prepared.choice.entry.sumo_programs is None else None
     sensors = new_sensors(network, prepared.equipment, settings, prepared.job.seed)
     cabinet = Cabinet(sumo, network, settings, max_wait_s, keeps_own_meters=prepared.keeps_own_meters)
-    tracker = Tracker(vehicles, network, None if is_ideal(settings) else prepared.job.seed)
+    occupants = Occupants(vehicles, network, departures.fleet, default_people(settings))
+    tracker = Tracker(vehicles, occupants, network, None if is_ideal(settings) else prepared.job.seed)
     return SumoPlant(network, clock, tracker, sensors, cabinet)
 
 

@@ -8,7 +8,7 @@ from lxml import etree
 
 from noir_sumo.bridge.results.summary import ModeFigures
 from noir_sumo.bridge.results.trips import Trip, mean_and_p99
-from noir_sumo.networks.modes import MODES, PUBLIC_TRANSPORT, mode_of, occupancy
+from noir_sumo.networks.modes import MODES, mode_of, occupancy
 from noir_sumo.networks.sumo.fleet import Fleet
 
 
@@ -119,14 +119,13 @@ def people_metrics(
     """`person_delay_s`, `people` and `by_mode`. `defaults` holds the people in a vehicle of each mode."""
     ridden = journeys.ridden()
     counted = [(trip, occupancy(trip.kind, defaults)) for trip in trips]
-    with_riders = {usual.mode for trip, usual in counted if trip.vehicle in ridden}.intersection(PUBLIC_TRANSPORT)
     people = float(len(journeys))
     total_s = 0.0
     delays_s = defaultdict(list)
     for trip, usual in counted:
         aboard = fleet.seated(trip.vehicle)
         if aboard is None:
-            aboard = 0.0 if trip.vehicle in ridden or usual.mode in with_riders else usual.people
+            aboard = 0.0 if trip.vehicle in ridden or usual.mode in fleet.modes_with_riders else usual.people
         delay_s = trip.delay_s + trip.unbooked_s
         people += aboard
         total_s += aboard * delay_s

@@ -4,6 +4,7 @@ import numpy as np
 
 from noir_sumo.bridge.sensing.readings import Readings, read_only
 from noir_sumo.bridge.sensing.roadside import Roadside
+from noir_sumo.bridge.travellers.people_sensors import PeopleSensors
 from noir_sumo.bridge.truth import Traffic
 from noir_sumo.controller.estimation.equipment import Equipment
 from noir_sumo.controller.estimation.estimator import Estimator
@@ -20,6 +21,7 @@ class EstimatingSensors:
     def __init__(self, network: Network, equipment: Equipment, settings: Settings, seed: int) -> None:
         self._equipment = equipment
         self._roadside = Roadside(network, equipment, settings, seed)
+        self._people = PeopleSensors(network, self._roadside.cameras, settings, seed)
         self._estimator = Estimator(network, equipment, settings)
         self._shown = Estimate._make(map(read_only, self._estimator.estimate))
 
@@ -39,6 +41,7 @@ class EstimatingSensors:
             near_halted=estimate.near_halted,
             passed=estimate.passed,
             pedestrians=detections.buttons,
+            travellers=self._people.read(traffic.travellers, estimate.lane_vehicles, detections.buttons),
             elements=Elements(estimate.counts, estimate.halted, estimate.speeds, estimate.moves, estimate.advanced),
             coverage=self._estimator.coverage,
         )

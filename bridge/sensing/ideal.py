@@ -23,6 +23,7 @@ class IdealSensors:
             near_halted=census.near_halted,
             passed=census.passed,
             pedestrians=traffic.pedestrians,
+            travellers=traffic.travellers,
             elements=Elements(census.counts, census.halted, census.speeds, census.moves, census.advanced),
         )
 

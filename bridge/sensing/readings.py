@@ -6,7 +6,7 @@ import numpy as np
 
 from noir_sumo.controller.estimation.equipment import Coverage
 from noir_sumo.controller.numerics.arrays import Bools, Floats
-from noir_sumo.controller.protocol import Elements
+from noir_sumo.controller.protocol import Elements, Travellers
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -33,6 +33,7 @@ class Readings:
     """(links,) Vehicles that passed each stop line in the last tick."""
     pedestrians: Bools
     """(crossings,) Whether someone waits at each."""
+    travellers: Travellers
     elements: Elements
     coverage: Coverage | None = None
     """None for ideal sensors, which overlook nobody."""

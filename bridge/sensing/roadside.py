@@ -33,7 +33,9 @@ class Roadside:
         self._stuck_loops = stuck[: len(equipment.loops)]
         self._stuck_views = stuck[len(equipment.loops) :]
         working = [view for view, how in zip(equipment.views, self._stuck_views, strict=True) if not how]
-        roads = {network.lanes[view.lines[0]].road for view in working if view.is_camera}
+        self.cameras = [view for view in working if view.is_camera]
+        """Those that work."""
+        roads = {network.lanes[view.lines[0]].road for view in self.cameras}
         self._filmed = ints(n for n, link in enumerate(network.links) if network.lanes[link.from_lane].road in roads)
 
         self._dark = ints(n for n, view in enumerate(equipment.views) if view.is_camera and self._stuck_views[n] < 0)

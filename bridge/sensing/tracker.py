@@ -8,9 +8,11 @@ import numpy as np
 from noir_sumo.bridge.sensing.readings import read_only
 from noir_sumo.bridge.sensing.tracking import empty_census, track
 from noir_sumo.bridge.sumo.vehicles import Vehicles
+from noir_sumo.bridge.travellers.occupants import Occupants
 from noir_sumo.bridge.truth import Census, Fleet, Traffic, no_fleet
-from noir_sumo.controller.numerics.arrays import Bools
+from noir_sumo.controller.numerics.arrays import Floats, floats
 from noir_sumo.controller.numerics.compiled import fixed_types
+from noir_sumo.controller.protocol import Travellers
 from noir_sumo.controller.refined.graph import NEAR_M, approaches, build_graph
 from noir_sumo.networks.network import Network
 
@@ -18,13 +20,16 @@ from noir_sumo.networks.network import Network
 class Tracker:
     """Turns SUMO's vehicles and pedestrians into counts, which tell nothing of who they are or where they go."""
 
-    def __init__(self, vehicles: Vehicles, network: Network, fleet_seed: int | None = None) -> None:
+    def __init__(
+        self, vehicles: Vehicles, occupants: Occupants, network: Network, fleet_seed: int | None = None
+    ) -> None:
         """With `fleet_seed`, it also lists the vehicles one by one, for detectors whose faults that seed draws."""
         self._fleet_seed = fleet_seed
         self._fleet = no_fleet()
         if fleet_seed is not None:
             vehicles.measure_along_links()
         self._vehicles = vehicles
+        self._occupants = occupants
         self._graph = build_graph(network)
         self._near = approaches(network, self._graph, NEAR_M)
         self._census = empty_census(self._graph)
@@ -33,7 +38,7 @@ class Tracker:
         self._index: dict[str, int] = {}
         self._elements = np.zeros(0, np.int64)
         self._crossings = [crossing.edge for signal in network.signals for crossing in signal.crossings]
-        self._nobody = read_only(np.zeros(len(self._crossings), np.bool_))
+        self._nobody = read_only(np.zeros(len(self._crossings)))
 
     def look(self) -> Traffic:
         """The traffic now. The next call renews its arrays in place."""
@@ -44,16 +49,20 @@ class Tracker:
             self._graph, self._near, self._census, self._elements, earlier_index, places, positions_m, speeds
         )
         self._index = dict(zip(ids, range(len(ids)), strict=True))
+        lane_people, reports = self._occupants.look(
+            self._index, earlier_index, (places, positions_m, speeds), self._census.lane_vehicles
+        )
+        travellers = Travellers(lane_people=lane_people, waiting=self._pedestrians(), reports=reports)
         if self._fleet_seed is None:
-            return Traffic(self._shown, backlog, self._pedestrians())
+            return Traffic(self._shown, backlog, travellers)
         lengths_m = np.append(self._fleet.lengths_m, 0.0)[earlier_index]
         keys = np.append(self._fleet.keys, 0)[earlier_index]
         for new in np.flatnonzero(earlier_index < 0).tolist():
             lengths_m[new] = self._vehicles.length_m(ids[new])
             keys[new] = self._fleet_seed << 32 | crc32(ids[new].encode(errors="replace"))
         self._fleet = Fleet(places, positions_m, speeds, lengths_m, keys, earlier_index)
-        return Traffic(self._shown, backlog, self._pedestrians(), self._fleet)
+        return Traffic(self._shown, backlog, travellers, self._fleet)
 
-    def _pedestrians(self) -> Bools:
+    def _pedestrians(self) -> Floats:
         wanted = self._vehicles.crossings_wanted() if self._crossings else None
-        return np.array([edge in wanted for edge in self._crossings]) if wanted else self._nobody
+        return floats(wanted[edge] for edge in self._crossings) if wanted else self._nobody

@@ -1,7 +1,8 @@
 """Reads where SUMO's vehicles and pedestrians are, in bulk."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import accumulate, repeat
+from itertools import accumulate, compress, repeat
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,9 @@ class Vehicles:
         self._speed = sumo.call("vehicle", "getSpeed")
         self._pending_ids = sumo.call("simulation", "getPendingVehicles")
         self._pending: dict[str, int] = {}
+        """The first edge of each vehicle in the backlog, or -1."""
+        self.joined_backlog: Sequence[str] = ()
+        """Those that the last call of `backlog` found for the first time."""
         self._backlog = np.zeros(len(network.edges))
         self._links = network.links
         self._offsets_m: dict[str, float] = {}
@@ -72,15 +76,21 @@ class Vehicles:
             # SUMO lists the longest waiting first, so this finds any that were discarded or left in an earlier step.
             if self._pending and (len(ids) < len(self._pending) or ids[len(self._pending) - 1] not in self._pending):
                 self._forget(self._pending.keys() - set(ids))
-        for vehicle in ids[len(self._pending) :]:
+        self.joined_backlog = ids[len(self._pending) :]
+        for vehicle in self.joined_backlog:
             self._pending[vehicle] = self._edge_index.get(self.sumo.api.vehicle.getRoute(vehicle)[0], -1)
             self._add_to_backlog(self._pending[vehicle], 1)
         return self._backlog
 
-    def crossings_wanted(self) -> set[str]:
-        """The edges that standing pedestrians are about to step on."""
-        person = self.sumo.api.person
-        return {person.getNextEdge(name) for name in person.getIDList() if person.getWaitingTime(name) > 0}
+    def is_in_backlog(self, vehicle: str) -> bool:
+        """Whether it waits for room on one of the network's edges."""
+        return self._pending.get(vehicle, -1) >= 0
+
+    def crossings_wanted(self) -> Counter[str]:
+        """The edges that standing pedestrians are about to step on, with their number."""
+        persons = self.sumo.call("person", "getIDList")()
+        standing = compress(persons, map(self.sumo.call("person", "getWaitingTime"), persons))
+        return Counter(map(self.sumo.call("person", "getNextEdge"), standing))
 
     def _forget(self, vehicles: Iterable[str]) -> None:
         for vehicle in vehicles:

@@ -10,6 +10,7 @@ from scipy import sparse
 from noir_sumo.controller.callers import Callers
 from noir_sumo.controller.numerics.arrays import Floats, Ints, sum_by
 from noir_sumo.controller.options import option
+from noir_sumo.controller.people.objective import Objective
 from noir_sumo.controller.protocol import Action, Observation
 from noir_sumo.controller.recalls import Recalls
 from noir_sumo.controller.refined.filling import ArrivalTuning
@@ -17,7 +18,7 @@ from noir_sumo.controller.refined.gates import GateTuning, steady_gates
 from noir_sumo.controller.refined.lane_estimator import EstimatorTuning
 from noir_sumo.controller.refined.refined import RefinedModel
 from noir_sumo.controller.refined.turns import Turns
-from noir_sumo.controller.settings import Settings
+from noir_sumo.controller.settings import Settings, of_each_tick
 from noir_sumo.networks.network import Network
 
 LEAST_PRESSURE = 0.1
@@ -25,6 +26,8 @@ LEAST_PRESSURE = 0.1
 _TRACE = 0.1
 """Less pressure than this is no vehicle, but an expected fraction of one."""
 
+_NOTICE_SHARE = 0.5
+"""Where decisions are slow, the reach grows by this share of the extra time between two."""
 _RECALL_PRESSURE = 0.11
 """That of a turn whose recall is near: just enough to take over from an idle green."""
 _BY_DISTANCE = ArrivalTuning(own_speed=0.0)
@@ -48,20 +51,24 @@ class MaxPressure:
 
     def __init__(self, network: Network, settings: Settings, *, constants: Iterable[NamedTuple] = ()) -> None:
         self._options = settings.options(self.Options)
+        notice_s = settings.tick_s
+        settings = of_each_tick(settings)
+        notice_s -= settings.tick_s
         model = RefinedModel(network, settings, constants=[_BY_DISTANCE, *constants])
         self.model = model
         gate_tuning = model.tuning.of(GateTuning)
-        ticks = max(1, round(self._options.reach_s / settings.tick_s))
+        self._reach_s = self._options.reach_s + _NOTICE_SHARE * notice_s
+        ticks = max(1, round(self._reach_s / settings.tick_s))
         all_red = np.where(model.turns.is_lit, ord("r"), model.turns.unlit_letter)
         self._gates = np.tile(steady_gates(all_red, gate_tuning), (ticks, 1))
         self._open_meters = np.full((ticks, len(network.meters)), np.inf)
         self._edge_widths = np.diff(model.graph.edge_lanes)
         self._pedestrian_weight = model.tuning.of(EstimatorTuning).saturation_veh_per_s * settings.tick_s
         self._network = network
-        self._callers = Callers(network)
+        self._objective = Objective(model, settings)
         self._recalls = Recalls(settings, model.turns.link)
         most_phases = max((len(signal.phases) for signal in network.signals), default=1)
-        self._serves = _openness(network, model.turns, self._callers, most_phases, gate_tuning)
+        self._serves = _openness(network, model.turns, Callers(network), most_phases, gate_tuning)
         self._missing = np.ones((len(network.signals), most_phases), np.bool_)
         """(signals, most phases) Where a signal's active program has no such phase."""
         self._take_up(np.zeros(len(network.signals), np.int64))
@@ -73,7 +80,7 @@ class MaxPressure:
 
     def decide(self, observation: Observation) -> Action | None:
         """Each signal's present phase, unless another has clearly more pressure."""
-        self.model.update(observation)
+        self.between_decisions(observation)
         if (observation.programs != self._programs).any():
             self._take_up(observation.programs)
         pressure = (self._serves @ self._weights(observation)).reshape(self._missing.shape)
@@ -81,6 +88,11 @@ class MaxPressure:
         current = pressure[np.arange(len(pressure)), observation.phases]
         is_beaten = pressure.max(axis=1) > self._options.loyalty * current + _TRACE * self.model.tuning.tick_s
         return Action(phases=np.where(is_beaten, pressure.argmax(axis=1), observation.phases))
+
+    def between_decisions(self, observation: Observation) -> None:
+        """Take in a tick."""
+        self.model.update(observation)
+        self._objective.update(observation)
 
     def _weights(self, observation: Observation) -> Floats:
         """Saturation flow times the queue for each turn less the queue that it joins; then waiting pedestrians."""
@@ -94,11 +106,26 @@ class MaxPressure:
         share = np.where(standing[turns.lane] > 0, state.head, parameters.turn_share)
         ahead = sum_by(graph.lane_edge, observation.lane_halted, graph.edges) / self._edge_widths
         excess = np.maximum(queue[turns.lane] - ahead[turns.edge], LEAST_PRESSURE * queue[turns.lane])
-        pedestrians = self._pedestrian_weight * self._callers.waiting(observation)
-        weights = parameters.saturation[turns.lane] * share * excess
+        waiters = self._objective.crowds.waiters
+        pedestrians = self._pedestrian_weight * waiters.weight * waiters.waiting
+        lane_weights = parameters.saturation.copy()
+        self._objective.weigh_lanes(lane_weights)
+        weights = lane_weights[turns.lane] * share * excess
+        if len(self._objective.claims.table):
+            weights += self._claimed()
         if self._recalls.occur:
             weights += _RECALL_PRESSURE * self.model.tuning.tick_s * self._recalls.near(observation)
         return np.concatenate([weights, pedestrians])
+
+    def _claimed(self) -> Floats:
+        """(turns,) The pressure of the claims that are within reach, or would be but for the queue before them."""
+        turns = self.model.turns
+        parameters = self.model.parameters
+        claims = self._objective.claims.table
+        lanes = turns.lane[claims["turn"]]
+        clearing_s = claims["queued"] / parameters.saturation[lanes] * self.model.tuning.tick_s
+        is_near = claims["first_s"] <= self._reach_s + clearing_s
+        return sum_by(claims["turn"], is_near * claims["weight"] * parameters.saturation[lanes], len(turns.lane))
 
 
 def _openness(

@@ -54,6 +54,11 @@ class Budgets:
         self.is_active = bool(is_rationed.any())
         self.is_binding &= self.is_active
 
+    def let_through(self, turns: list[int]) -> None:
+        """Open the gates that these turns leave, until the rates are next set."""
+        self._is_rationed[self._turn_edge[turns]] = False
+        self.is_held[self._turn_edge[turns]] = False
+
     def spend(self, passed: Floats) -> None:
         """Move on by a tick, in which these vehicles (links,) passed."""
         earned = self._rates * self._model.tuning.tick_s

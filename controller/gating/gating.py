@@ -14,6 +14,7 @@ from noir_sumo.controller.gating.ring_guard import RingGuard
 from noir_sumo.controller.monitor import density_limits
 from noir_sumo.controller.numerics.arrays import Bools, Floats, sum_by
 from noir_sumo.controller.numerics.compiled import fixed_types
+from noir_sumo.controller.people.claims import Claims
 from noir_sumo.controller.protocol import Observation
 from noir_sumo.controller.refined.refined import RefinedModel
 from noir_sumo.controller.settings import Settings
@@ -88,7 +89,7 @@ class Gating:
         self.budgets = Budgets(model)
         self.guard = RingGuard(model, self._chain)
 
-    def update(self, observation: Observation) -> None:
+    def update(self, observation: Observation, claims: Claims) -> None:
         """Take in one tick."""
         self._recent.add(observation)
         if self.budgets.is_active:
@@ -99,6 +100,9 @@ class Gating:
             self._decide(observation)
         if self._shares is not None and self._can_hold_turns:
             self.guard.update(observation, self._shares)
+        if claims.urgent_turns:
+            self.budgets.let_through(claims.urgent_turns)
+            self.guard.let_through(claims.urgent_turns)
 
     def meter_releases(self) -> Floats:
         """(meters,) Vehicles in a step of Δt. One that is a junction's approach is shut while its gate is held."""

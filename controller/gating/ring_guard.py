@@ -42,13 +42,23 @@ class RingGuard:
         self.is_active = False
         """Whether any ring is closed."""
 
+    def let_through(self, turns: list[int]) -> None:
+        """Leave these turns, and all beside them, open until the next update."""
+        self.is_held &= ~np.isin(self._chain.source, self._chain.source[turns])
+
     def update(self, observation: Observation, shares: Floats) -> None:
         """Take in a tick. `shares` (turns,) is q."""
         tuning = self._tuning
         parameters = self._model.parameters
         elements = observation.elements
         tight = self._tightness(
-            self._model.graph, elements.counts, elements.halted, observation.backlog, parameters.lane_use, tuning
+            self._model.graph,
+            elements.counts,
+            elements.halted,
+            observation.backlog,
+            parameters.lane_use,
+            parameters.packing,
+            tuning,
         )
         ring = self._ring_fullness(self._chain, shares, tight, parameters.capacity)
         self._is_closed = ring > np.where(self._is_closed, tuning.opening_tightness, tuning.closing_tightness)
@@ -59,7 +69,13 @@ class RingGuard:
 
 @kernel
 def tightness(
-    graph: Graph, counts: Floats, halted: Floats, backlog: Floats, lane_use: Floats, tuning: GuardTuning
+    graph: Graph,
+    counts: Floats,
+    halted: Floats,
+    backlog: Floats,
+    lane_use: Floats,
+    packing: Floats,
+    tuning: GuardTuning,
 ) -> Floats:
     """(edges,) From 0 to 1, by the lane with the least room. Trips that wait to begin on a road will take its room."""
     found = np.zeros(len(graph.edge_lanes) - 1)
@@ -70,7 +86,7 @@ def tightness(
         pieces = graph.lane_elements[lane + 1] - front
         taken = 0.0
         for depth in range(pieces):
-            taken += counts[front + depth]
+            taken += counts[front + depth] / packing[lane]
             if halted[front + depth] > 0:
                 taken = max(taken, depth + 1.0)
         room = max(pieces - taken - backlog[edge], 0.0)

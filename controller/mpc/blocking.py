@@ -81,7 +81,7 @@ def weigh_queues(
     """
     fading = min(tuning.tick_s / tuning.fullness_memory_s, 1.0)
     for lane in range(len(blocking.worth)):
-        blocking.fullness[lane] += (_fullness(graph, now, lane) - blocking.fullness[lane]) * fading
+        blocking.fullness[lane] += (_fullness(graph, parameters, now, lane) - blocking.fullness[lane]) * fading
         blocking.gain[lane] = 0.0
         blocking.inflow[lane] = 0.0
     for turn, lane in enumerate(turns.lane):
@@ -118,13 +118,13 @@ def weigh_queues(
 
 
 @inner_kernel
-def _fullness(graph: Graph, now: LaneReadings, lane: int) -> float:
+def _fullness(graph: Graph, parameters: Parameters, now: LaneReadings, lane: int) -> float:
     """The share of the lane that its vehicles would take up if they stood."""
     vehicles = 0.0
     if now.lane_vehicles[lane]:
         for element in range(graph.lane_elements[lane], graph.lane_elements[lane + 1]):
             vehicles += now.counts[element]
-    return float(min(vehicles / max(graph.lane_length_m[lane] / VEHICLE_SPACE_M, 1.0), 1.0))
+    return float(min(vehicles / parameters.packing[lane] / max(graph.lane_length_m[lane] / VEHICLE_SPACE_M, 1.0), 1.0))
 
 
 @inner_kernel

@@ -7,17 +7,16 @@ A label is the end of a plan that leaves the signal free to change. It is one ro
 Several are stepped at once, one in each slot of a pack.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from noir_sumo.controller.mpc.junctions import Junctions
-from noir_sumo.controller.mpc.posing import Local
+from noir_sumo.controller.mpc.posing import Local, most_columns
 from noir_sumo.controller.numerics.arrays import Floats, Ints, Singles
 from noir_sumo.controller.numerics.compiled import inner_kernel
 from noir_sumo.controller.numerics.packs import PACK, filled, larger, load, smaller, store
 from noir_sumo.controller.refined.flow import FlowTuning
-from noir_sumo.controller.refined.state import State
 
 COST = 0
 """The place of the cost among a label's variables."""
@@ -35,6 +34,8 @@ class SearchTuning(NamedTuple):
     """Vehicles that are left at a plan's end are charged this much if their light is red."""
     longest_discharge_s: float = 30.0
     """They are charged at most this much for the queue ahead of them."""
+    headways: float = 1.5
+    """A bus that is left in a queue is charged this many headways for each vehicle ahead of it."""
     busy_share: float = 0.5
     """A junction is overloaded by the green that one lane needs beyond this share of the horizon."""
     lost_time_price: float = 0.175
@@ -49,6 +50,8 @@ class Labels(NamedTuple):
 
     next_decision: Ints
     """(ticks + 1,) The first tick from each on at which a plan may change phase."""
+    next_request: Ints
+    """(ticks + 1,) The first tick from each on at which the controller is asked."""
     values: Singles
     """(ticks + 1, phases, width, variables)"""
     scores: Floats
@@ -76,16 +79,19 @@ class Layout(NamedTuple):
     size: int
 
 
-def empty_labels(junctions: Junctions, ticks: int, tuning: SearchTuning) -> Labels:
-    """Room for the largest junction's search over so many ticks."""
-    most = int(junctions.columns.max(initial=1))
+def empty_labels(junctions: Junctions, ticks: int, tuning: SearchTuning, interval: int = 1) -> Labels:
+    """Room for the largest junction's search over so many ticks. The controller is asked at every `interval`-th."""
+    most = most_columns(junctions)
     shape = (ticks + 1, int(junctions.phases.max(initial=1)), tuning.width)
     variables = 1 + 5 * most
     times_s = np.arange(ticks) * tuning.tick_s
     stride = np.select([times_s < tuning.every_tick_s, times_s < tuning.every_other_tick_s], [1, 2], default=4)
+    stride = np.where(interval > stride, 1, stride)  # a change then begins on request, or as the one before ends
     decisions = np.append(np.flatnonzero(np.arange(ticks) % stride == 0), ticks)
+    requests = np.append(np.arange(0, ticks, interval), ticks)
     return Labels(
         next_decision=decisions[np.searchsorted(decisions, np.arange(ticks + 1))],
+        next_request=requests[np.searchsorted(requests, np.arange(ticks + 1))],
         values=np.zeros((*shape, variables), np.float32),
         scores=np.zeros(shape),
         origins=np.zeros((*shape, 4), np.int64),
@@ -106,7 +112,7 @@ def layout(local: Local, lanes: int) -> Layout:
 
 
 @inner_kernel
-def first_label(labels: Labels, local: Local, lanes: int, phase: int, state: State) -> None:
+def first_label(labels: Labels, local: Local, lanes: int, phase: int) -> None:
     """Begin a search: drop all labels, and make one for the present."""
     labels.scores.fill(np.inf)
     labels.scores[0, phase, 0] = 0.0
@@ -118,10 +124,8 @@ def first_label(labels: Labels, local: Local, lanes: int, phase: int, state: Sta
         label[at.momentum + lane] = local.momentum[lane]
         label[at.standing + lane] = local.stuck[lane, 0]
         for turn in range(local.lane_turns[lane], local.lane_turns[lane + 1]):
-            in_network = local.turn[turn]
-            is_crossing = in_network < 0
-            label[at.head + turn] = 1.0 if is_crossing else state.head[in_network]
-            label[at.busy + turn] = 0.0 if is_crossing else state.busy[in_network]
+            label[at.head + turn] = local.head[turn]
+            label[at.busy + turn] = local.busy[turn]
             label[at.standing + lane] += label[at.head + turn]
 
 
@@ -152,9 +156,11 @@ def step(
     ticks_left = len(labels.scores) - tick + tuning.red_wait_s / tuning.tick_s
     for lane in range(lanes):
         queue = load(running, (at.queue + lane) * PACK) + local.arrivals[lane, tick]
-        vacant = larger(1 - load(running, (at.standing + lane) * PACK), 0)
+        vacant = larger(1 - load(running, (at.standing + lane) * PACK) * local.width_share[lane], 0)
         momentum = load(running, (at.momentum + lane) * PACK)
         reaching = smaller(queue, vacant * momentum * local.service[lane])
+        if local.host[lane] >= 0:
+            reaching = larger(queue - _ahead(running, at, local, lane, tick), 0)
         standing = filled(local.stuck[lane, tick + 1])
         for turn in range(local.lane_turns[lane], local.lane_turns[lane + 1]):
             head = load(running, (at.head + turn) * PACK) + reaching * local.share[turn]
@@ -173,8 +179,8 @@ def step(
 
 
 @inner_kernel
-def score(labels: Labels, local: Local, lanes: int, gates: Singles, row: int, tuning: SearchTuning) -> None:
-    """Put into `labels.pack` each running label's cost, plus a guess of what its vehicles will still cost."""
+def score(labels: Labels, local: Local, lanes: int, gates: Singles, row: int, tick: int, tuning: SearchTuning) -> None:
+    """Put into `labels.pack` each running label's cost after this tick, plus a guess of what is still to come."""
     running = labels.running
     at = layout(local, lanes)
     total = load(running, COST * PACK)
@@ -187,4 +193,15 @@ def score(labels: Labels, local: Local, lanes: int, gates: Singles, row: int, tu
             shut = 1 - larger(gate, 0 - gate)
             wait = wait + shut * (local.share[turn] * tuning.red_wait_s / tuning.tick_s)
         total = total + queue * wait * local.weight[lane]
+        if local.host[lane] >= 0:
+            ahead_ticks = _ahead(running, at, local, lane, tick) * (tuning.headways / local.service[local.host[lane]])
+            total = total + larger(ahead_ticks - max(local.claim_tick[lane] - tick, 0.0), 0) * local.weight[lane]
     store(labels.pack, 0, total)
+
+
+@inner_kernel
+def _ahead(running: Singles, at: Layout, local: Local, lane: int, tick: int) -> Any:
+    """A pack: the vehicles that have still to pass the line before that of a claim, once its host has been stepped."""
+    host = local.host[lane]
+    waiting = load(running, (at.queue + host) * PACK) + load(running, (at.standing + host) * PACK)
+    return larger(waiting - local.behind[lane, tick], 0)

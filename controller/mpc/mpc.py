@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noir_sumo.controller.callers import Callers
 from noir_sumo.controller.mpc.blocking import BlockingTuning, no_blocking, weigh_queues
 from noir_sumo.controller.mpc.junctions import build_junctions
 from noir_sumo.controller.mpc.labels import SearchTuning, empty_labels
@@ -15,16 +14,17 @@ from noir_sumo.controller.mpc.plans import PlanTuning, drop_idle, find_due, firs
 from noir_sumo.controller.mpc.posing import empty_local
 from noir_sumo.controller.mpc.search import plan_signals
 from noir_sumo.controller.mpc.stranded import StrandedTuning, find_conflicts, hold_for_stranded
-from noir_sumo.controller.numerics.arrays import Bools, Ints
+from noir_sumo.controller.numerics.arrays import Bools, Floats, Ints
 from noir_sumo.controller.numerics.compiled import fixed_types
 from noir_sumo.controller.options import same_as
+from noir_sumo.controller.people.objective import Objective
 from noir_sumo.controller.protocol import Action, Observation
 from noir_sumo.controller.recalls import Recalls
 from noir_sumo.controller.refined.flow import FlowTuning
 from noir_sumo.controller.refined.gates import GateTuning, steady_gates
 from noir_sumo.controller.refined.lane_estimator import LaneCounts
 from noir_sumo.controller.refined.refined import RefinedModel
-from noir_sumo.controller.settings import Settings
+from noir_sumo.controller.settings import Settings, of_each_tick
 from noir_sumo.networks.network import Network
 
 _LONGEST_HORIZON_S = 180.0
@@ -61,6 +61,8 @@ class Mpc:
         constants: Iterable[NamedTuple] = (),
     ) -> None:
         options = settings.options(self.Options)
+        self._interval = settings.ticks_per_decision
+        settings = of_each_tick(settings)
         model = RefinedModel(network, settings, counts, constants=constants)
         self.model = model
         self.events: dict[str, list[float]] = {"solver_failed": []}
@@ -77,13 +79,15 @@ class Mpc:
         self._stranded_tuning = model.tuning.of(StrandedTuning)
         self._network = network
         self._options = options
-        self._callers = Callers(network)
+        self._objective = Objective(model, settings)
         self._is_timed = any(signal.switches for signal in network.signals)
         self._blocking = no_blocking(model.graph, model.turns)
         self._due = np.zeros(len(network.signals), np.int64)
         self._walked_s = np.full(len(network.signals), -np.inf)
         self._is_held_back = np.zeros(len(network.links), np.bool_)
         self._has_held = False
+        self._new_releases: Floats | None = None
+        """Those that have not yet been asked for."""
         self._tick = 0
         self._take_up(np.zeros(len(network.signals), np.int64))
 
@@ -114,10 +118,10 @@ class Mpc:
         )
         self._conflicts = find_conflicts(network)
         there_and_back_s = min(2 * int(self._junctions.ticks.max(initial=0)) * settings.tick_s, _LONGEST_HORIZON_S)
-        ticks = max(2, round(max(self._options.horizon_s, there_and_back_s) / settings.tick_s))
+        ticks = max(2 * self._interval, round(max(self._options.horizon_s, there_and_back_s) / settings.tick_s))
         self._plans = first_plans(self._junctions, ticks)
         self._local = empty_local(self._junctions, ticks)
-        self._labels = empty_labels(self._junctions, ticks, self._search_tuning)
+        self._labels = empty_labels(self._junctions, ticks, self._search_tuning, self._interval)
         self._gates = np.tile(steady_gates(turns.unlit_letter, gate_tuning), (ticks, 1))
         self._releases = np.full((ticks, len(self._network.meters)), np.inf)
         self._caller_signal = np.repeat(np.arange(len(programs)), np.diff(self._junctions.caller_start))
@@ -133,19 +137,32 @@ class Mpc:
 
     def decide(self, observation: Observation) -> Action:
         """The phases wanted now, and new releases whenever the meters have been decided anew."""
+        self.between_decisions(observation)
+        phases = self._phases(observation)
+        releases = self._new_releases
+        self._new_releases = None
+        return Action(phases=phases, releases=releases, held=self._held(phases))
+
+    def between_decisions(self, observation: Observation) -> None:
+        """Take in a tick. The model follows the traffic at every one, however seldom the controller is asked."""
         model = self.model
         model.update(observation)
         if self._is_timed and (observation.programs != self._programs).any():
             self._take_up(observation.programs)
-        releases = self._inflow.decide(observation)
+        self._objective.update(observation)
+        releases = self._inflow.decide(observation, self._objective.claims)
         if releases is not None:
+            self._new_releases = releases
             self._releases[:] = releases * self._settings.tick_s / self._settings.step_s
         self._weigh_queues(
             self._blocking, model.graph, model.turns, model.parameters, model.readings, self._blocking_tuning
         )
+        self._objective.weigh_lanes(self._blocking.weight)
         self._inflow.weigh_rings(self._blocking)
-        phases = self._phases(observation)
-        return Action(phases=phases, releases=releases, held=self._held(phases))
+        self._tick += 1
+        is_called = self._objective.crowds.is_wanted
+        if len(is_called):
+            self._choose_moves(observation.time_s, is_called)
 
     def _held(self, phases: Ints) -> Bools | None:
         """(links,) Those that are to stay red, or None if none is or was. In cyclic order, none can be held."""
@@ -164,34 +181,37 @@ class Mpc:
 
     def _phases(self, observation: Observation) -> Ints:
         """Plan anew for the signals that are due, and give the first phase of every signal's plan."""
-        self._tick += 1
-        is_called = self._callers.waiting(observation)
-        if len(is_called):
-            self._choose_moves(observation.time_s, is_called)
         within_ticks = self._plan_tuning.soon_s / self._plan_tuning.tick_s if self._tick % 2 else np.inf
-        due = self._find_due(
-            self._due, self._plans, self._junctions.phases, observation.phases, observation.can_change, within_ticks
-        )
+        is_free = observation.can_change
+        if self._interval > 1:  # a request also counts for a signal that becomes free before the next one
+            within_ticks = np.inf
+            busy = np.round(observation.free_in_s / self._settings.tick_s)
+            is_free = busy < self._interval
+            self._plans.busy[:] = self._labels.next_decision[np.where(is_free, busy, 0).astype(np.int64)]
+        due = self._find_due(self._due, self._plans, self._junctions.phases, observation.phases, is_free, within_ticks)
         if due:
-            self._plan(self._due[:due], is_called, observation)
+            self._plan(self._due[:due], observation)
         return self._plans.phases.copy()
 
-    def _plan(self, signals: Ints, is_called: Bools, observation: Observation) -> None:
+    def _plan(self, signals: Ints, observation: Observation) -> None:
         """Predict the network under all present plans, and search for better ones at these signals."""
         model = self.model
         plans = self._plans
         junctions = self._junctions
+        claims = self._objective.claims.table
         self._move_on(plans, junctions, self._gates, self._tick - self._planned_tick)
         if not self._sees_platoons:
             self._gates[:, junctions.signal >= 0] = 0.0
         self._inflow.shut_held(self._gates)
         self._planned_tick = self._tick
-        if self._tick >= self._renews_at:
+        if self._tick >= self._renews_at or self._interval > 1:
             self._renews_at = self._tick + self._renew_ticks - self._tick % 2  # every signal is due at an even tick
             state = model.demand(self._gates, self._releases)
         else:
             state = model.demand(self._gates, self._releases, self._near_ticks)
-            kept = self._drop_idle(signals, plans, junctions, state, model.parameters.turn_share, self._plan_tuning)
+            kept = self._drop_idle(
+                signals, plans, junctions, state, model.parameters.turn_share, claims, self._plan_tuning
+            )
             signals = signals[:kept]
         self._inflow.restrict(state)
         if self._recalls.occur:
@@ -203,7 +223,8 @@ class Mpc:
             state,
             model.parameters,
             self._blocking,
-            is_called,
+            self._objective.crowds.waiters,
+            claims,
             self._local,
             self._labels,
             self._search_tuning,

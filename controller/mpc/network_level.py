@@ -5,6 +5,7 @@ import numpy as np
 from noir_sumo.controller.gating.gating import Gating
 from noir_sumo.controller.mpc.blocking import Blocking
 from noir_sumo.controller.numerics.arrays import Bools, Floats, Singles
+from noir_sumo.controller.people.claims import Claims
 from noir_sumo.controller.protocol import Observation
 from noir_sumo.controller.refined.refined import RefinedModel
 from noir_sumo.controller.refined.state import State
@@ -31,21 +32,34 @@ class NetworkLevel:
         self._has_gated_meters = bool(self._is_gated.any())
         self._releases = np.full(len(network.meters), np.inf)
         self._gating = Gating(network, settings, model, self._is_gated) if gates else None
+        self._has_opened = False
         self._metering = None
         if is_metered.any():
             from noir_sumo.controller.mpc.metering import Metering  # loads SciPy
 
             self._metering = Metering(network, settings, model, solver, failures)
 
-    def decide(self, observation: Observation) -> Floats | None:
+    def decide(self, observation: Observation, claims: Claims) -> Floats | None:
         """Take in a tick. Returns the releases (meters,) in vehicles a step of Δt, or None if the last ones hold."""
+        releases = self._rates(observation, claims)
+        turns = self._model.turns
+        opened = [meter for turn in claims.urgent_turns if (meter := turns.lane_meter[turns.lane[turn]]) >= 0]
+        if opened or self._has_opened:
+            releases = self._releases.copy()
+            releases[opened] = np.inf
+        self._has_opened = bool(opened)
+        return releases
+
+    def _rates(self, observation: Observation, claims: Claims) -> Floats | None:
+        """The same, but for the meters that open for an emergency vehicle."""
         metered = self._metering.decide(observation) if self._metering else None
+        if metered is not None:
+            self._releases = metered
         if self._gating:
-            self._gating.update(observation)
+            self._gating.update(observation, claims)
         if self._gating is None or not self._has_gated_meters:
             return metered
-        ramps = self._releases if metered is None else metered
-        self._releases = np.where(self._is_gated, self._gating.meter_releases(), ramps)
+        self._releases = np.where(self._is_gated, self._gating.meter_releases(), self._releases)
         return self._releases
 
     def held_links(self) -> Bools | None:

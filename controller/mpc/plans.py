@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from noir_sumo.controller.mpc.junctions import Junctions
+from noir_sumo.controller.mpc.posing import has_claim
 from noir_sumo.controller.numerics.arrays import Bools, Floats, Ints, Singles
 from noir_sumo.controller.numerics.compiled import lean_kernel
 from noir_sumo.controller.numerics.packs import PACK
+from noir_sumo.controller.people.wants import ClaimTable
 from noir_sumo.controller.refined.state import State
 
 
@@ -41,6 +43,8 @@ class Plans(NamedTuple):
     """(signals,) Ticks until the plan's first change."""
     first_pack: Ints
     """(signals,) The moves to plan with."""
+    busy: Ints
+    """(signals,) Ticks until each is free to change. Only where decisions are slow is a busy one planned."""
 
 
 def first_plans(junctions: Junctions, ticks: int) -> Plans:
@@ -51,6 +55,7 @@ def first_plans(junctions: Junctions, ticks: int) -> Plans:
         phases=np.zeros(signals, np.int64),
         holds=np.zeros(signals, np.int64),
         first_pack=junctions.first_pack.copy(),
+        busy=np.zeros(signals, np.int64),
     )
 
 
@@ -69,7 +74,13 @@ def find_due(signals: Ints, plans: Plans, choices: Ints, phases: Ints, is_free: 
 
 @lean_kernel
 def drop_idle(
-    signals: Ints, plans: Plans, junctions: Junctions, state: State, share: Floats, tuning: PlanTuning
+    signals: Ints,
+    plans: Plans,
+    junctions: Junctions,
+    state: State,
+    share: Floats,
+    claims: ClaimTable,
+    tuning: PlanTuning,
 ) -> int:
     """Keep at the front the signals that mean to change soon or would stop somebody, and return their number."""
     kept = 0
@@ -83,6 +94,7 @@ def drop_idle(
             for turn in range(junctions.lane_turns[lane], junctions.lane_turns[lane + 1]):
                 gate = junctions.gates[plans.gates[signal, 0] + junctions.column[turn] * PACK]
                 stopped += state.head[turn] + coming * share[turn] * (1 - abs(gate))
+        stopped += has_claim(claims, signal)
         if stopped >= tuning.idle_vehicles or plans.holds[signal] <= tuning.soon_s / tuning.tick_s:
             signals[kept] = signal
             kept += 1

@@ -10,9 +10,10 @@ from noir_sumo.controller.mpc.junctions import Junctions
 from noir_sumo.controller.mpc.labels import COST, Labels, SearchTuning, first_label, layout, score, step
 from noir_sumo.controller.mpc.plans import Plans
 from noir_sumo.controller.mpc.posing import Local, green_needed, pose
-from noir_sumo.controller.numerics.arrays import Bools, Ints
+from noir_sumo.controller.numerics.arrays import Ints
 from noir_sumo.controller.numerics.compiled import inner_kernel, lean_kernel
-from noir_sumo.controller.numerics.packs import PACK, load, store
+from noir_sumo.controller.numerics.packs import PACK, filled, load, store
+from noir_sumo.controller.people.wants import ClaimTable, Waiters
 from noir_sumo.controller.refined.flow import FlowTuning
 from noir_sumo.controller.refined.lane_estimator import Parameters
 from noir_sumo.controller.refined.state import State
@@ -29,7 +30,8 @@ def plan_signals(
     state: State,
     parameters: Parameters,
     blocking: Blocking,
-    is_called: Bools,
+    waiters: Waiters,
+    claims: ClaimTable,
     local: Local,
     labels: Labels,
     tuning: SearchTuning,
@@ -37,19 +39,51 @@ def plan_signals(
 ) -> None:
     """Find the best plan for each of the signals, and write it into `plans`. `local` and `labels` are written over."""
     for signal in signals:
-        lanes = pose(local, signal, junctions, state, parameters, blocking, is_called, flow_tuning)
-        first_label(labels, local, lanes, plans.phases[signal], state)
+        lanes = pose(local, signal, junctions, state, parameters, blocking, waiters, claims, tuning.tick_s, flow_tuning)
+        first_label(labels, local, lanes, plans.phases[signal])
         overload = green_needed(local, lanes) - tuning.busy_share * plans.gates.shape[1]
         labels.lost_tick[0] = tuning.lost_time_price * max(overload, 0.0) * tuning.tick_s
         row_size = junctions.columns[signal] * PACK
         first_pack = plans.first_pack[signal]
-        for start in range(plans.gates.shape[1]):
+        if plans.busy[signal]:
+            _finish_move(labels, local, lanes, plans, signal, junctions, tuning, flow_tuning)
+        for start in range(plans.busy[signal], plans.gates.shape[1]):
             if labels.next_decision[start] != start:
                 continue
             for rank in range(tuning.width):
                 for pack in range(first_pack, first_pack + junctions.packs[signal]):
                     _play(labels, local, lanes, junctions, row_size, start, rank, pack, tuning, flow_tuning)
         _trace(plans, signal, junctions, labels)
+
+
+@inner_kernel
+def _finish_move(
+    labels: Labels,
+    local: Local,
+    lanes: int,
+    plans: Plans,
+    signal: int,
+    junctions: Junctions,
+    tuning: SearchTuning,
+    flow_tuning: FlowTuning,
+) -> None:
+    """Carry the first label through the ticks in which the signal is not yet free, as its last plan has them."""
+    phase = plans.phases[signal]
+    ticks = plans.busy[signal]
+    variables = layout(local, lanes).size
+    for variable in range(variables):
+        store(labels.running, variable * PACK, filled(labels.values[0, phase, 0, variable]))
+    slot = plans.gates[signal, 0] % PACK
+    for tick in range(ticks):
+        row = plans.gates[signal, tick]
+        if row % PACK != slot:  # the plan goes on with another move, which has another slot
+            for variable in range(variables):
+                store(labels.running, variable * PACK, filled(labels.running[variable, slot]))
+            slot = row % PACK
+        step(labels, local, lanes, junctions.gates, row - slot, tick, tuning, flow_tuning)
+    for variable in range(variables):
+        labels.values[ticks, phase, 0, variable] = labels.running[variable, slot]
+    labels.scores[ticks, phase, 0] = 0.0
 
 
 @inner_kernel
@@ -81,7 +115,7 @@ def _play(
             if _end(labels, junctions, start, rank, pack, slot) != end:
                 continue
             if not is_scored:
-                score(labels, local, lanes, junctions.gates, steady_row, tuning)
+                score(labels, local, lanes, junctions.gates, steady_row, tick, tuning)
                 is_scored = True
             _offer(labels, variables, junctions, start, end, rank, pack, slot)
 
@@ -114,12 +148,15 @@ def _offer(
 
 @inner_kernel
 def _end(labels: Labels, junctions: Junctions, start: int, rank: int, pack: int, slot: int) -> int:
-    """The tick of the next decision after a move; 0 if it has no label to start from, or outlasts the horizon."""
+    """The tick of the next decision after a move; 0 if it has no label to start from, or outlasts the horizon.
+
+    A request stands, so a change can follow another at once, provided that the controller was asked in between.
+    """
     source = junctions.source[pack, slot]
     end = start + junctions.ticks[pack, slot]
     if source < 0 or end >= len(labels.next_decision) or labels.scores[start, source, rank] == np.inf:
         return 0
-    return int(labels.next_decision[end])
+    return int(labels.next_decision[max(end, labels.next_request[start + 1])])
 
 
 @inner_kernel
@@ -159,7 +196,7 @@ def _trace(plans: Plans, signal: int, junctions: Junctions, labels: Labels) -> N
                 phase = other_phase
                 rank = other_rank
     plans.holds[signal] = end
-    while end > 0:
+    while end > plans.busy[signal]:
         origin = labels.origins[end, phase, rank]
         start = origin[0]
         rank = origin[1]

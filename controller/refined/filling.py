@@ -58,28 +58,35 @@ def fill_state(
             continue
         front = graph.lane_elements[lane]
         has_head = now.halted[front] > 0 and edge < roads and turns.lane_turns[lane + 1] > turns.lane_turns[lane]
-        if has_head:
-            _place_head(state, turns, parameters, heads, lane, head_tuning)
+        at_head = 0.0
+        if has_head and heads.dwell_s[front] == 0:
+            at_head = max(min(now.halted[front], parameters.abreast[lane]), 1.0)
+            _place_head(state, turns, parameters, heads, lane, at_head, head_tuning)
         if edge >= roads:
             state.backlog[edge] -= now.lane_vehicles[lane]
         passing = heads.passing[lane] if is_plan and edge < roads else 0.0
         if heads.queued[lane] > passing:
             passing = 0.0  # the queue behind them would use a later yellow just as well
         lead = _lead(parameters, heads, lane) if is_plan else 0.0
+        can_overtake = graph.edge_lanes[edge + 1] - graph.edge_lanes[edge] > 1
         pause_s = 0.0
+        soonest = 0.0  # for a moving vehicle, behind one that has a stop to make
         for element in range(front, graph.lane_elements[lane + 1]):
             if now.counts[element] > 0:
-                pause_s = max(pause_s, heads.stood_s[element] - tuning.pause_s)
+                dwell_s = heads.dwell_s[element]
+                pause_s = max(pause_s, dwell_s if dwell_s > 0 else heads.stood_s[element] - tuning.pause_s)
                 ticks = max(parameters.ticks_to_end[element] - 0.5, 0.0)
                 late = (tuning.pull_away_s + pause_s) / tuning.tick_s
-                halted = now.halted[element]
-                if has_head and element == front:
-                    halted -= 1
+                if dwell_s > 0:
+                    soonest = max(soonest, ticks + late)
+                elif can_overtake:
+                    soonest = 0.0
+                halted = now.halted[element] - at_head * (element == front)
                 send(state.due, graph, edge, parameters.exits[element], halted, ticks + late)
                 moving = now.counts[element] - now.halted[element]
                 if moving > 0:
-                    ticks = _arrival(parameters, lane, element, now.speeds[element] / moving, tuning)
-                    if passing > 0:
+                    ticks = max(_arrival(parameters, lane, element, now.speeds[element] / moving, tuning), soonest)
+                    if passing > 0 and soonest == 0:
                         _pass_line(state, graph, turns, parameters, lane, moving, ticks)
                         passing -= moving
                     else:
@@ -149,15 +156,15 @@ def _pass_line(
 
 @inner_kernel
 def _place_head(
-    state: State, turns: Turns, parameters: Parameters, heads: Heads, lane: int, tuning: HeadTuning
+    state: State, turns: Turns, parameters: Parameters, heads: Heads, lane: int, vehicles: float, tuning: HeadTuning
 ) -> None:
-    """Tell what the vehicle at the line wants, by Bayes' rule on what it has declined to do."""
+    """Tell what the vehicles at the line want, by Bayes' rule on what they have declined to do."""
     total = tuning.stuck_chance
     for turn in range(turns.lane_turns[lane], turns.lane_turns[lane + 1]):
         total += parameters.turn_share[turn] * heads.doubt[turn]
     for turn in range(turns.lane_turns[lane], turns.lane_turns[lane + 1]):
-        state.head[turn] = parameters.turn_share[turn] * heads.doubt[turn] / total
-    state.stuck[lane] = tuning.stuck_chance / total
+        state.head[turn] = vehicles * parameters.turn_share[turn] * heads.doubt[turn] / total
+    state.stuck[lane] = vehicles * tuning.stuck_chance / total
     state.recovery[lane] = recovery_chance(heads, lane, tuning)
 
 
@@ -173,12 +180,12 @@ def fill_room(state: State, graph: Graph, parameters: Parameters, now: LaneReadi
         in_junction = capacity
         for lane in range(low, high):
             free -= now.lane_vehicles[lane]
-            in_junction -= pieces * parameters.lane_use[lane]
+            in_junction -= pieces * parameters.lane_use[lane] * parameters.packing[lane]
         for back in range(pieces):
             gaps = in_junction if back == 0 else 0.0
             for lane in range(low, high):
                 element = graph.lane_elements[lane + 1] - 1 - back
-                gaps += parameters.lane_use[lane] * max(1 - now.counts[element], 0.0)
+                gaps += parameters.lane_use[lane] * max(parameters.packing[lane] - now.counts[element], 0.0)
             gaps = max(min(gaps, free), 0.0)
             tick = min(int(back * parameters.wave_ticks[edge] / pieces), len(state.freed) - 1)
             state.freed[tick, edge] += gaps

@@ -112,7 +112,7 @@ def predict(
                 width = graph.edge_lanes[edge + 1] - graph.edge_lanes[edge]
                 service = min(service, releases[tick, turns.lane_meter[lane]] / width)
             queue = out.queue[lane] + out.stuck[lane] * state.recovery[lane]
-            reaching = min(queue, service * max(1 - out.standing[lane], 0.0))
+            reaching = min(queue, service * max(1 - out.standing[lane] / parameters.abreast[lane], 0.0))
             out.queue[lane] = queue - reaching
             standing = out.stuck[lane] * (1 - state.recovery[lane])
             out.stuck[lane] = standing

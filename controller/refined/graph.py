@@ -41,6 +41,12 @@ class Graph(NamedTuple):
         """How many edges there are: the roads, and then each meter's storage."""
         return len(self.edge_lanes) - 1
 
+    def element_at(self, lane: int, position_m: float) -> int:
+        """The one that lies so far from a lane's start."""
+        first = int(self.lane_elements[lane])
+        pieces = int(self.lane_elements[lane + 1]) - first
+        return first + min(max(int((1 - position_m / self.lane_length_m[lane]) * pieces), 0), pieces - 1)
+
 
 def build_graph(network: Network) -> Graph:
     """Number the network's elements. All lanes of an edge get the same number of them."""

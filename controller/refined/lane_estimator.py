@@ -12,7 +12,7 @@ from noir_sumo.controller.refined.demand import Demand, DemandTuning
 from noir_sumo.controller.refined.graph import Graph
 from noir_sumo.controller.refined.tuning import Tuning
 from noir_sumo.controller.refined.turns import Turns
-from noir_sumo.networks.network import Network
+from noir_sumo.networks.network import VEHICLE_SPACE_M, Network
 
 _OTHER_USERS = 0.05
 """First guess of how much a lane is used by those that it is not meant for."""
@@ -27,6 +27,8 @@ class EstimatorTuning(NamedTuple):
     """Drivers keep about this share of the limit."""
     bicycle_m_per_s: float = 5.5
     """A cycle lane is no faster than this, whatever its limit."""
+    bicycle_m: float = 2.1
+    """The length of lane that a standing bicycle takes."""
     saturation_veh_per_s: float = 0.47
     """What a queue passes on green: about 1,700 vehicles an hour."""
     acceleration_m_per_s2: float = 2.3
@@ -118,6 +120,10 @@ class Parameters(NamedTuple):
     """(turns, most lanes + 1) As `exits`, for the next road."""
     saturation: Floats
     """(lanes,) The most that passes each one's end."""
+    abreast: Floats
+    """(lanes,) Vehicles that stand side by side at each one's line. Only bicycles ever do."""
+    packing: Floats
+    """(lanes,) Those that stand in the room of one car."""
     acceleration: Floats
     """(lanes,) In m/s²."""
     pickup: Floats
@@ -167,6 +173,7 @@ class LaneEstimator:
         lanes = network.lanes
         links = network.links
 
+        self._is_cycled = floats(lane.users == "bicycles" for lane in lanes) > 0
         fastest = floats(tuning.bicycle_m_per_s if lane.users == "bicycles" else np.inf for lane in lanes)
         limit = np.minimum(floats(lane.speed_m_per_s for lane in lanes), fastest)
         self._prior_speed = np.maximum(limit * tuning.speed_share, 1.0)
@@ -206,8 +213,18 @@ class LaneEstimator:
         pooled = (np.bincount(kind, amounts)[kind] + prior_s * guess) / (np.bincount(kind, seconds)[kind] + prior_s)
         return np.asarray((amounts + prior_s * pooled) / (seconds + prior_s))
 
-    def parameters(self) -> Parameters:
-        """The model that the counts and the first guesses give. This also brings `demand` up to date."""
+    def _abreast(self, packed: Floats | None) -> Floats:
+        """(lanes,) More bicycles in an element than fit in a row must stand side by side."""
+        if packed is None:
+            return np.ones(self._graph.lanes)
+        in_a_row = np.ceil(self._graph.lane_length_m / self._pieces / self._tuning.bicycle_m)
+        return np.asarray(np.maximum(np.ceil(packed / in_a_row) * self._is_cycled, 1.0))
+
+    def parameters(self, packed: Floats | None = None) -> Parameters:
+        """The model that the counts and the first guesses give. This also brings `demand` up to date.
+
+        `packed` is as in `Heads`.
+        """
         graph = self._graph
         turns = self._turns
         tuning = self._tuning
@@ -237,6 +254,9 @@ class LaneEstimator:
         busiest = np.maximum.reduceat(traffic, graph.edge_lanes[:-1])[graph.lane_edge]
         use = np.minimum(traffic / busiest / _FULL_USE, 1.0)
 
+        abreast = self._abreast(packed)
+        packing = np.where(self._is_cycled, abreast * VEHICLE_SPACE_M / tuning.bicycle_m, 1.0)
+
         began = counts.moves[:, BEGAN].copy()
         began[graph.lane_elements[1:] - 1] += 0.01  # until one is seen, trips begin at a road's start
         self.demand.update(self._began(self.seen), float(self.seen.seconds[0]))
@@ -248,11 +268,13 @@ class LaneEstimator:
             turn_ticks=sum_by(turns.of_link, passed * (self._link_ticks + ahead_ticks), turn_count) / taken,
             turn_exits=_means(turns.of_link, passed, exits[on_lanes:], turn_count),
             saturation=saturation * tick_s,
+            abreast=abreast,
+            packing=packing,
             acceleration=acceleration,
             pickup=tick_s / (tick_s + lag_s),
             lane_flow=left / (counts.seconds[0] + self._demand_tuning.prior_demand_s) * tick_s,
             lane_use=use,
-            capacity=sum_by(graph.lane_edge, use * (self._pieces + tuning.junction_cars), graph.edges),
+            capacity=sum_by(graph.lane_edge, use * packing * (self._pieces + tuning.junction_cars), graph.edges),
             wave_ticks=graph.lane_length_m[graph.edge_lanes[:-1]] / tuning.wave_m_per_s / tick_s,
             demand=self.demand.now_veh_per_s * tick_s,
             entry_flow=self._entry_flow,

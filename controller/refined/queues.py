@@ -81,6 +81,10 @@ class Heads(NamedTuple):
     """(turns,) How long each has been open."""
     stood_s: Floats
     """(elements,) How long a vehicle has stood on each with room ahead of it, as a bus does at its stop."""
+    dwell_s: Floats
+    """(elements,) How long a bus or tram on each will still be kept by its stop."""
+    packed: Floats
+    """(lanes,) The most vehicles that have stood in the element at each one's line."""
     queued: Floats
     """(lanes,) Vehicles that have stood in the queue and are still to pass the line."""
     is_leaving: Floats
@@ -116,6 +120,8 @@ def no_heads(graph: Graph, turns: Turns, tuning: BrakingTuning) -> Heads:
         doubt=np.ones(len(turns.lane)),
         open_s=np.zeros(len(turns.lane)),
         stood_s=np.zeros(len(graph.element_lane)),
+        dwell_s=np.zeros(len(graph.element_lane)),
+        packed=np.zeros(graph.lanes),
         queued=np.zeros(graph.lanes),
         is_leaving=np.zeros(graph.lanes),
         momentum=np.ones(graph.lanes),
@@ -148,6 +154,8 @@ def follow_queues(
         front = graph.lane_elements[lane]
         end = graph.lane_elements[lane + 1]
         stands = now.halted[front] > 0 and not passed
+        is_waiting = stands and heads.dwell_s[front] == 0  # and not at a stop
+        heads.packed[lane] = max(heads.packed[lane], now.halted[front])
 
         green = 0.0  # the share of the lane's vehicles that may go
         protected = 0.0  # and the share that need not give way
@@ -160,12 +168,12 @@ def follow_queues(
             is_open &= is_green
             protected += parameters.turn_share[turn] * (letter == GREEN)
             green += parameters.turn_share[turn] * is_green
-            _doubt(heads, graph, turns, now, turn, letter, stands, tuning)
+            _doubt(heads, graph, turns, now, turn, letter, is_waiting, tuning)
         if is_lit and is_open:
             heads.passing[lane] = _unable_to_stop(graph, now, lane, heads.braking[0])
         elif heads.passing[lane] > 0:
             _learn_braking(heads, lane, passed, stands or now.lane_vehicles[lane] == 0, braking_tuning)
-        heads.stalled_s[lane] = heads.stalled_s[lane] + protected * tuning.tick_s if stands and is_lit else 0.0
+        heads.stalled_s[lane] = heads.stalled_s[lane] + protected * tuning.tick_s if is_waiting and is_lit else 0.0
         kept = 0.0 if stands else heads.momentum[lane]
         heads.momentum[lane] = kept + (1 - kept) * parameters.pickup[lane]
         if now.lane_vehicles[lane] == 0 and not passed and heads.queued[lane] == 0:

@@ -9,6 +9,7 @@ import numpy as np
 from noir_sumo.controller.numerics.arrays import Floats, Letters, Singles, sum_by
 from noir_sumo.controller.numerics.compiled import fixed_types
 from noir_sumo.controller.protocol import Observation
+from noir_sumo.controller.refined.dwells import Dwells
 from noir_sumo.controller.refined.filling import ArrivalTuning, fill_room, fill_state
 from noir_sumo.controller.refined.flow import FlowTuning, empty_rollout, predict
 from noir_sumo.controller.refined.gates import GateTuning, changing_gates
@@ -97,6 +98,9 @@ class RefinedModel:
         self.estimator = LaneEstimator(network, self.graph, self.turns, self.tuning, counts)
         self.parameters = self.estimator.parameters()
         self._heads = no_heads(self.graph, self.turns, self._braking_tuning)
+        self.dwells = Dwells()
+        self._dwelling: list[int] = []
+        """The elements for which `Heads.dwell_s` is set."""
         seen = self.estimator.seen
         self._totals = Totals(
             passed=seen.crossed,
@@ -139,6 +143,8 @@ class RefinedModel:
             meter_queues=observation.meter_queues,
         )
         self._density = observation.density
+        if observation.reports or self._dwelling:
+            self._follow_stops(observation)
         self._follow_queues(
             self._heads,
             self._totals,
@@ -154,7 +160,18 @@ class RefinedModel:
         seen.seconds[0] = self._ticks * self.tuning.tick_s
         self._ticks += 1
         if self._ticks % self._relearn_ticks == 0:
-            self.parameters = self.estimator.parameters()
+            self.parameters = self.estimator.parameters(self._heads.packed)
+
+    def _follow_stops(self, observation: Observation) -> None:
+        """Note how long each bus and tram will be kept by its stop before the next light."""
+        self.dwells.update(observation.time_s, observation.reports)
+        self._heads.dwell_s[self._dwelling] = 0.0
+        self._dwelling = []
+        for report in observation.reports:
+            if report.stop:
+                element = self.graph.element_at(report.lane, report.position_m)
+                self._heads.dwell_s[element] = sum(self.dwells.still_to_come_s(report)) / 2
+                self._dwelling.append(element)
 
     def demand(self, gates: Singles, releases: Floats, ticks: int | None = None) -> State:
         """The present state, with all that would reach each stop line under these gates if every road had room.

@@ -11,14 +11,15 @@ from math import inf
 from pathlib import Path
 
 from noir_sumo.networks.errors import warn
-from noir_sumo.networks.modes import VehicleType, mode_of
+from noir_sumo.networks.modes import PUBLIC_TRANSPORT, VehicleType, mode_of
 from noir_sumo.networks.reading.xml_syntax import mentions, stream_file, unescaped
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
 
 PEOPLE_KEY = "people"
 """The `<param>` of a `<vType>` that gives its own figure."""
-_SIGNS = (b"vClass", b"guiShape", b"personNumber", PEOPLE_KEY.encode(), b"DEFAULT_", b"<include")
+_SIGNS = (b"vClass", b"guiShape", b"personNumber", PEOPLE_KEY.encode(), b"DEFAULT_", b"<include", b"<ride")
 """Files that hold none of these words have only plain cars."""
+_ANY_LINE = "ANY"
 _SUMOS_OWN = {"DEFAULT_BIKETYPE": "bicycle", "DEFAULT_RAILTYPE": "rail", "DEFAULT_PEDTYPE": "pedestrian"}
 """The classes of the types that SUMO has unasked, where they are no cars."""
 
@@ -33,6 +34,14 @@ class Fleet:
         if any(mentions(path, _SIGNS) for path in paths):
             for path in paths:
                 self._found.read(path)
+        self.modes_with_riders = self._ridden_modes()
+        """Those of public transport for which the scenario has passengers of its own."""
+        self.has_only_plain_cars = not (self._found.seated or self._found.rides) and all(
+            mode_of(kind) == "car" and kind.people is None
+            for name, kind in self._found.types.items()
+            if name not in _SUMOS_OWN or name in self._found.type_names.values()
+        )
+        """Whether every vehicle is a car with the default number of people."""
         if disguised := [name for name, kind in self._found.types.items() if _is_disguised(kind)]:
             warn(
                 f"Vehicle types that have a bus's vClass but another guiShape count by their shape, and not as buses: "
@@ -54,6 +63,12 @@ class Fleet:
         seated = self._found.seated
         return seated.get(vehicle, seated.get(vehicle.rpartition(".")[0]))
 
+    def _ridden_modes(self) -> frozenset[str]:
+        """A ride names lines or vehicles. One that takes any line may take every vehicle that has one."""
+        rides = self._found.rides
+        vehicles = [name for name, line in self._found.lines.items() if line in rides or _ANY_LINE in rides]
+        return frozenset(mode_of(self.type_of(name)) for name in (*vehicles, *rides)).intersection(PUBLIC_TRANSPORT)
+
 
 def _is_disguised(kind: VehicleType) -> bool:
     return mode_of(replace(kind, shape="")) == "bus" != mode_of(kind)
@@ -69,6 +84,10 @@ class _Scanner:
         self.type_names: dict[str, str] = {}
         """Of each vehicle and flow."""
         self.seated: dict[str, float] = {}
+        self.lines: dict[str, str] = {}
+        """Of each vehicle and flow that has one."""
+        self.rides: set[str] = set()
+        """The lines and vehicles that persons mean to ride."""
         self._path = Path()
         self._open: dict[str, str] = {}
         """The ids of the `vType` and the `vTypeDistribution` that the parser is within."""
@@ -85,6 +104,10 @@ class _Scanner:
         tag = tag.rpartition("}")[2]
         if tag in ("vehicle", "trip", "flow", "flowState"):
             self._add_vehicle(attributes.get("id", ""), attributes)
+        elif tag == "ride":
+            self.rides.update(attributes.get("lines", _ANY_LINE).split(), attributes.get("intended", "").split())
+        elif "public" in attributes.get("modes", "").split():  # of a person, or of one of their trips
+            self.rides.add(_ANY_LINE)
         elif tag == "vType":
             self._add_type(attributes.get("id", ""), attributes)
         elif tag == "vTypeDistribution":
@@ -107,6 +130,8 @@ class _Scanner:
     def _add_vehicle(self, name: str, attributes: Mapping[str, str]) -> None:
         if name and "type" in attributes:
             self.type_names[name] = attributes["type"]
+        if name and "line" in attributes:
+            self.lines[name] = attributes["line"]
         if name and "personNumber" in attributes:
             with suppress(ValueError):  # SUMO refuses it when it gets there
                 self.seated[name] = max(int(attributes["personNumber"]), 0)

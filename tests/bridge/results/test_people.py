@@ -276,3 +276,10 @@ def test_a_batch_ranks_by_people_and_guards_one_mode(net, tmp_path, noir_sumo):
     cell = f"{full.by_mode['bus'].delay_s:.1f} (+0%)"
     for text in (done.out, *((result.folder / name).read_text("utf-8") for name in ("comparison.md", "report.html"))):
         assert "Buses" in text and cell in text
+
+
+@pytest.mark.parametrize("ride", ['lines="1"', 'lines="ANY"', 'intended="bus"'])
+def test_a_bus_counts_only_the_scenarios_own_riders_even_if_none_gets_in(net, tmp_path, ride):
+    """Otherwise a controller could gain 30 people by making the one rider miss the bus."""
+    late = f'<person id="rider" depart="60" departPos="40"><ride from="WC" busStop="b" {ride}/></person>'
+    assert fixed(city(net, BUS + late), tmp_path).people == 1

@@ -94,6 +94,10 @@ def test_faults_come_at_their_rates_and_with_their_delays(busy, tmp_path, detect
     assert reported / sum(count for _, count in watched.asked) == pytest.approx(0.5, abs=0.15)
 
 
+def numbers_in(nested):
+    return np.concatenate([[], *map(numbers_in, nested)]) if isinstance(nested, tuple) else np.ravel(nested)
+
+
 @pytest.mark.parametrize("sensors", ["camera,loops", "ideal"])
 def test_a_vehicle_that_no_detector_sees_changes_nothing_that_control_is_given(crossing, tmp_path, sensors):
     """Ideal sensors see it, which shows that the comparison can fail."""
@@ -108,8 +112,7 @@ def test_a_vehicle_that_no_detector_sees_changes_nothing_that_control_is_given(c
         watched = watched_run(
             tmp_path / name, scenario=config, controller=Restless, settings={"sensors": sensors, **faults}
         )
-        fields = [(*fields[:-2], *fields[-2], fields[-1]) for fields in map(astuple, watched.seen)]
-        inputs.append((np.concatenate([np.ravel(field) for row in fields for field in row]), watched.summary.vehicles))
+        inputs.append((numbers_in(tuple(map(astuple, watched.seen))), watched.summary.vehicles))
     assert inputs[1][1] == inputs[0][1] + 1
     assert np.array_equal(inputs[0][0], inputs[1][0]) == (sensors != "ideal")
 

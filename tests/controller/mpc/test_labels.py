@@ -11,6 +11,7 @@ from noir_sumo.controller.mpc.junctions import build_junctions
 from noir_sumo.controller.mpc.labels import SearchTuning, empty_labels, first_label, layout, step
 from noir_sumo.controller.mpc.posing import empty_local, pose
 from noir_sumo.controller.numerics.packs import PACK
+from noir_sumo.controller.people.wants import NO_CLAIMS, Waiters
 from noir_sumo.controller.refined.flow import FlowTuning, empty_rollout, predict
 from noir_sumo.controller.refined.gates import GateTuning, changing_gates
 from noir_sumo.controller.refined.refined import RefinedModel
@@ -29,10 +30,10 @@ JUNCTIONS = {
 
 
 @numba.njit
-def searched(history, local, labels, junctions, state, parameters, blocking, gates, tuning, flow_tuning):
+def searched(history, local, labels, junctions, state, parameters, blocking, wants, gates, tuning, flow_tuning):
     """Put the running labels after each tick into `history`. The gates are (ticks, columns, PACK)."""
-    lanes = pose(local, 0, junctions, state, parameters, blocking, np.zeros(0), flow_tuning)
-    first_label(labels, local, lanes, 0, state)
+    lanes = pose(local, 0, junctions, state, parameters, blocking, wants[0], wants[1], 1.0, flow_tuning)
+    first_label(labels, local, lanes, 0)
     for variable in range(len(labels.running)):
         for slot in range(PACK):
             labels.running[variable, slot] = labels.values[0, 0, 0, variable]
@@ -84,6 +85,7 @@ def test_the_search_steps_a_junction_as_the_model_does(tmp_path, name):
     turns = model.turns
     parameters = model.parameters._replace(saturation=random.uniform(0.3, 0.6, graph.lanes))
     parameters = parameters._replace(pickup=random.uniform(0.1, 1, graph.lanes))
+    parameters = parameters._replace(abreast=random.choice([1.0, 2.0], graph.lanes))
     junctions = build_junctions(network, turns, GateTuning(), order="free")
     lanes = junctions.lanes
     state = random_state(random, model, lanes)
@@ -95,7 +97,8 @@ def test_the_search_steps_a_junction_as_the_model_does(tmp_path, name):
     labels = empty_labels(junctions, TICKS, SearchTuning())
     history = np.zeros((TICKS, *labels.running.shape), np.float32)
     blocking = no_blocking(graph, turns)
-    at = searched(history, local, labels, junctions, state, parameters, blocking, gates, SearchTuning(), FLOW)
+    nobody = Waiters(*np.zeros((3, 0))), NO_CLAIMS
+    at = searched(history, local, labels, junctions, state, parameters, blocking, nobody, gates, SearchTuning(), FLOW)
 
     for slot in range(PACK):
         waited = 0.0

@@ -13,6 +13,7 @@ from noir_sumo.controller.mpc.labels import SearchTuning, empty_labels
 from noir_sumo.controller.mpc.plans import Plans
 from noir_sumo.controller.mpc.posing import empty_local
 from noir_sumo.controller.mpc.search import plan_signals
+from noir_sumo.controller.people.wants import NO_CLAIMS, Waiters
 from noir_sumo.controller.refined.flow import FlowTuning, empty_rollout, predict
 from noir_sumo.controller.refined.gates import GateTuning, changing_gates
 from noir_sumo.controller.refined.refined import RefinedModel
@@ -38,7 +39,7 @@ def network(tmp_path_factory):
 class Case:
     """Random queues and arrivals at one junction."""
 
-    def __init__(self, network, order, seed, width):
+    def __init__(self, network, order, seed, width, interval=1):
         random = Random(seed)
         self.model = RefinedModel(network, Settings())
         self.signal = network.signals[0]
@@ -46,7 +47,8 @@ class Case:
         self.tuning = SearchTuning(width=width, lost_time_price=0.0)
         self.junctions = build_junctions(network, self.model.turns, GATES, order=order)
         self.local = empty_local(self.junctions, TICKS)
-        self.labels = empty_labels(self.junctions, TICKS, self.tuning)
+        self.labels = empty_labels(self.junctions, TICKS, self.tuning, interval)
+        self.interval = interval
         self.phase = random.randrange(len(self.signal.phases))
         self.positions = [network.links[link].position for link in self.model.turns.link]
         self.state = empty_state(self.model.graph, self.model.turns, TICKS)
@@ -56,9 +58,21 @@ class Case:
 
     def search(self):
         j, model = self.junctions, self.model
-        plans = Plans(np.zeros((1, TICKS), int), np.array([self.phase]), np.zeros(1, int), j.first_pack)
-        blocking, nobody = no_blocking(model.graph, model.turns), np.zeros(0, bool)
-        arguments = self.state, model.parameters, blocking, nobody, self.local, self.labels, self.tuning, FLOW
+        plans = Plans(
+            np.zeros((1, TICKS), int), np.array([self.phase]), np.zeros(1, int), j.first_pack, np.zeros(1, int)
+        )
+        blocking, nobody = no_blocking(model.graph, model.turns), Waiters(*np.zeros((3, 0)))
+        arguments = (
+            self.state,
+            model.parameters,
+            blocking,
+            nobody,
+            NO_CLAIMS,
+            self.local,
+            self.labels,
+            self.tuning,
+            FLOW,
+        )
         plan_signals(np.array([0]), plans, j, *arguments)
         return plans.phases[0], self.labels.scores[TICKS].min()
 
@@ -71,7 +85,8 @@ class Case:
         for target in {phase, *allowed}:
             change = transition(self.signal, phase, target, 1.0)
             if tick + change.ticks <= TICKS:
-                end = self.labels.next_decision[tick + change.ticks]
+                asked = min((tick // self.interval + 1) * self.interval, TICKS)
+                end = self.labels.next_decision[max(tick + change.ticks, asked)]
                 shown = [*change.states, *[self.signal.phases[target].state] * TICKS][: end - tick]
                 for states, phases in self.every_plan(end, target):
                     yield shown + states, [target, *phases]
@@ -98,17 +113,19 @@ class Case:
         return best
 
 
-@pytest.mark.parametrize("order", ["free", "cyclic"])
-def test_the_search_equals_brute_force(network, order):
+@pytest.mark.parametrize(("order", "interval"), [("free", 1), ("cyclic", 1), ("free", 5)])
+def test_the_search_equals_brute_force(network, order, interval):
     first_moves, regrets = set(), []
     for seed in range(8):
-        wide = Case(network, order, seed, width=200)
+        wide = Case(network, order, seed, width=200, interval=interval)
         best = wide.brute_force()
         phase, score = wide.search()
         assert score == pytest.approx(min(best.values()), abs=0.02)
         assert best[phase] == pytest.approx(score, abs=0.02)
         first_moves.add(phase == wide.phase)
-        regrets.append(best[Case(network, order, seed, width=1).search()[0]] / min(best.values()) - 1)
+        regrets.append(
+            best[Case(network, order, seed, width=1, interval=interval).search()[0]] / min(best.values()) - 1
+        )
     assert first_moves == {True, False}
     assert max(regrets) < 1e-3  # one label for each time and phase, the default, makes the same first move
 

@@ -185,5 +185,6 @@ def test_the_experiments_of_the_docs_are_sound(path, tmp_path):
     cells = spelt_out(path, tmp_path).cells
     assert all(Path(cell.order.scenario).exists() for cell in cells if cell.order.scenario.endswith(".sumocfg"))
     switched_off = {parse_settings(cell.order.settings).without for cell in cells} - {()}
-    measured = {"ablation": REFINEMENTS, "overload": ["gating"]}.get(path.stem, [])
+    on_public_scenarios = set(REFINEMENTS) - {"preemption"}  # they have no emergency vehicle
+    measured = {"ablation": on_public_scenarios, "overload": ["gating"]}.get(path.stem, [])
     assert switched_off == {(part,) for part in measured}
