@@ -1,7 +1,7 @@
 """SUMO's own figures for the lanes at signals, from which sumo-rl's observations and rewards are made."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from operator import truediv
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -70,7 +70,7 @@ class LaneReporter:
                 continue
             counts[lane] = (len(present), mean_length_m(lane))
             if lane in self._incoming:
-                here_s = sum(self._share_s(vehicle, lane, waited(vehicle)) for vehicle in present)
+                here_s = self._waited_here_s(lane, zip(present, map(waited, present), strict=True))
                 pace = sum(map(truediv, map(speeds.__getitem__, present), map(allowed, present)))
                 queues[lane] = (halting(lane), here_s, pace)
         return Report(
@@ -82,11 +82,13 @@ class LaneReporter:
             speeds_m_per_s=sum(speeds.values()),
         )
 
-    def _share_s(self, vehicle: str, lane: str, total_s: float) -> float:
-        """The part of a vehicle's waiting that has not been put down to another lane."""
-        if not total_s and vehicle not in self._waited_s:
-            return 0.0
-        by_lane = self._waited_s[vehicle]
-        by_lane.pop(lane, None)
-        by_lane[lane] = total_s - sum(by_lane.values())
-        return by_lane[lane]
+    def _waited_here_s(self, lane: str, totals_s: Iterable[tuple[str, float]]) -> float:
+        """The part of these vehicles' waiting that has not been put down to another lane."""
+        here_s = 0.0
+        for vehicle, total_s in totals_s:
+            if total_s or vehicle in self._waited_s:
+                by_lane = self._waited_s[vehicle]
+                by_lane[lane] = 0.0
+                by_lane[lane] = total_s - sum(by_lane.values())
+                here_s += by_lane[lane]
+        return here_s

@@ -1,6 +1,7 @@
 """A run whose SUMO can be read between its steps, and after the last of them too."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -9,7 +10,7 @@ from noir_sumo.bridge.lifecycle import Run
 from noir_sumo.bridge.live import Live
 from noir_sumo.bridge.results.summary import Summary
 from noir_sumo.bridge.sumo.pulse import AwaitingSumo
-from noir_sumo.networks.errors import RunError
+from noir_sumo.networks.errors import NoirSumoError, RunError
 
 T = TypeVar("T")
 
@@ -50,6 +51,11 @@ class OpenRun(Run):
             super()._arrive()
         assert self.summary is not None  # both ways conclude
         return self.summary
+
+    def discard(self) -> None:
+        """End SUMO, and work out nothing: its folder is about to be removed."""
+        with self._process, suppress(NoirSumoError):
+            self._parts.close()
 
     def _arrive(self) -> None:
         if self.loop.ending is None:

@@ -92,7 +92,12 @@ class Episode:
         """End the run where it stands."""
         if self._run is None:
             return
-        self._run.abandon(None)
+        config = self._run.prepared.config
+        if config.overridden & config.outputs.keys():  # the user has named files, which the conclusion delivers
+            with suppress(NoirSumoError):
+                self._run.finish()
+        else:
+            self._run.discard()
         if self._assignment.shows_log:
             with suppress(OSError):
                 sys.stderr.write((self._folder / SUMO_FOLDER / LOG_FILE).read_text("utf-8", errors="replace"))

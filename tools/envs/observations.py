@@ -175,10 +175,16 @@ def named_features(names: str, network: Network, agents: Sequence[Agent], *, pad
     blocks = _Blocks(network)
     by_maker = [[make(blocks, agent) for agent in agents] for make in _makers(names)]
     if padded:
-        by_maker = [[own + [Feature()] * (max(map(len, made)) - len(own)) for own in made] for made in by_maker]
+        by_maker = [_padded(made) for made in by_maker]
         one = Feature([Term("one", 0)], is_linear=True)
         by_maker.append([[one if other is agent else Feature() for other in agents] for agent in agents])
     return [[feature for block in own for feature in block] for own in zip(*by_maker, strict=True)]
+
+
+def _padded(blocks: Sequence[Block]) -> list[Block]:
+    """Each as long as the longest. What is added is always 0, but has the same bounds."""
+    blanks = [feature._replace(terms=()) for feature in max(blocks, key=len)]
+    return [block + blanks[len(block) :] for block in blocks]
 
 
 def _makers(names: str) -> list[_Maker]:
