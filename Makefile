@@ -4,23 +4,34 @@ PYTHON ?= $(shell for python in python3 python3.11 python3.12 python3.13; do \
 BIN := .venv/bin
 LOWEST := build/lowest
 SOURCES := networks controller bridge tools
+PATIENTLY := sh .ci/patiently
+# uv is several times as fast as pip.
+UV ?= $(shell command -v uv)
+INSTALL = $(if $(UV),$(UV) pip install --python $(BIN)/python --compile-bytecode,$(BIN)/python -m pip install) --quiet
 
 .PHONY: install system demo test test-lowest check bench
 
+# Everything that the tests and checks need. `make demo` installs only the product.
 install: .venv/.installed
 
 system:
 	@sh .ci/system-packages "$(PYTHON)"
 
-# The short run compiles the kernels.
-.venv/.installed: pyproject.toml | system
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
-	$(BIN)/python -m compileall -q $(SOURCES)
-	$(BIN)/noir-sumo validate grid:1x1 --end 60 --out build/warm-up --force > /dev/null
-	touch $@
+$(BIN)/python: | system
+	@$(PATIENTLY) "Making a virtual environment" $(PYTHON) -m venv .venv
 
-demo: install
+# The short run compiles the kernels.
+.venv/.product: pyproject.toml | $(BIN)/python
+	@$(PATIENTLY) "Installing noir-sumo and SUMO" $(INSTALL) --editable .
+	@$(BIN)/python -m compileall -q $(SOURCES)
+	@$(PATIENTLY) "Compiling for this machine" $(BIN)/noir-sumo validate grid:1x1 --end 60 --out build/warm-up --force > /dev/null
+	@touch $@
+
+.venv/.installed: .venv/.product
+	@$(PATIENTLY) "Installing the tools for development" $(INSTALL) --editable '.[dev]'
+	@touch $@
+
+demo: .venv/.product
 	$(BIN)/noir-sumo demo
 
 test: install

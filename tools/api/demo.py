@@ -1,7 +1,7 @@
 """`noir-sumo demo`."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -22,6 +22,7 @@ from noir_sumo.tools.workers.local import usable_cores
 SCENARIO = "noir53"
 CONTROLLERS = ("mpc", "paper", "fixed", "max-pressure")
 """The first runs in this process, where it can be watched. The others get the remaining cores."""
+_SHOW_EVERY_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -77,12 +78,20 @@ def _run_all(folder: Path, gui: bool, progress: Callable[[float], None]) -> None
             futures = [threads.submit(_run_apart, folder / name, free_cores, called_off) for name in others]
             validate_job(Job(scenario=SCENARIO, controller=first, gui=gui), folder / first, force=True, progress=show)
             free_cores.release()
-            for future in as_completed(futures):
-                future.result()
+            while wait(futures, timeout=_SHOW_EVERY_S, return_when=FIRST_EXCEPTION).not_done:
+                _raise_failure(futures)
                 show(1.0)
+            _raise_failure(futures)
+            show(1.0)
         finally:
             called_off.set()
             free_cores.release()
+
+
+def _raise_failure(futures: list[Future[None]]) -> None:
+    for future in futures:
+        if future.done():
+            future.result()
 
 
 def _run_apart(folder: Path, free_cores: Semaphore, called_off: Event) -> None:

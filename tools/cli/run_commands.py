@@ -37,7 +37,7 @@ def demo_command(gui: Gui = False, out: Out = None, force: Force = False) -> Non
     """Run the paper's example under each controller, and compare."""
     from noir_sumo.tools.api.demo import demo
 
-    with terminal.progress_bar("The paper's example") as progress:
+    with terminal.progress_bar("The paper's example", lines_every_s=3) as progress:
         result = demo(out=out or new_folder("demo"), gui=gui, force=force, progress=progress)
     terminal.print_results(result.summaries)
     terminal.print_report(result.report)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from noir_sumo.bridge.results.metrics import METRICS, Metric, delays_by_mode, measured
 from noir_sumo.networks.errors import RunError
+from noir_sumo.tools.cli.progress_lines import ProgressLines
 
 if TYPE_CHECKING:
     from noir_sumo.bridge.results.summary import Summary
@@ -16,10 +17,10 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
-    """A bar on a terminal, and nothing anywhere else."""
+def progress_bar(label: str, *, lines_every_s: float = 60.0) -> Iterator[Callable[[float], None]]:
+    """A bar with the time left on a terminal. Anywhere else, as in a log, it is a line now and then."""
     if not sys.stderr.isatty():
-        yield None
+        yield ProgressLines(label, lines_every_s)
         return
     from rich.console import Console
     from rich.markup import escape
