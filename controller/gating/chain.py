@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noir_sumo.controller.numerics.arrays import Floats, Ints, offsets
+from noir_sumo.controller.numerics.arrays import Floats, Ints, offsets, sum_by
 from noir_sumo.controller.numerics.compiled import lean_kernel
 
 _TOLERANCE = 1e-4
 """A flow has settled once no road's changes by more than this share of the largest."""
 _MOST_SWEEPS = 200
+_LEAST_SHARE = 0.05
+"""An edge that so few vehicles of another want is taken to block none of them."""
 
 
 class Neighbours(NamedTuple):
@@ -59,6 +61,23 @@ def streets_of(chain: Chain) -> Ints:
             edge = after[edge]
             street[edge] = first
     return street
+
+
+def movements_of(chain: Chain) -> Ints:
+    """(turns,) A number that turns share if they join the same two edges."""
+    return np.unique(chain.source * len(chain.upstream.start) + chain.target, return_inverse=True)[1]
+
+
+def others_held_up(chain: Chain, movement: Ints, shares: Floats, flow: Floats) -> Floats:
+    """(edges,) For each vehicle that wants an edge, those bound elsewhere that a full one would hold up; at most 1.
+
+    `movement` is what `movements_of` gives, `shares` (turns,) is q, and `flow` (edges,) what each carries.
+    """
+    share = sum_by(movement, shares, len(shares))[movement]
+    wanting = flow[chain.source] * shares
+    others = np.where(share > _LEAST_SHARE, wanting * (1 - share) / np.maximum(share, _LEAST_SHARE), 0.0)
+    edges = len(flow)
+    return np.clip(sum_by(chain.target, others, edges) / (sum_by(chain.target, wanting, edges) + 1e-9), 0.0, 1.0)
 
 
 @lean_kernel

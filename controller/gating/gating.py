@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noir_sumo.controller.gating.budgets import Budgets
-from noir_sumo.controller.gating.chain import chain_of, streets_of
+from noir_sumo.controller.gating.chain import chain_of, movements_of, others_held_up, streets_of
 from noir_sumo.controller.gating.entries import EntryFinder
 from noir_sumo.controller.gating.rationing import Rationing, ration
 from noir_sumo.controller.gating.recent import RecentTraffic
@@ -26,16 +26,17 @@ class GatingTuning(NamedTuple):
 
     decide_s: float = 5.0
     """The time between decisions."""
-    gate_step_s: float = 60.0
+    gate_step_s: float = 75.0
     gate_steps: int = 2
     """The QP looks so many steps of that length ahead."""
-    limit_share: float = 0.4
+    limit_share: float = 0.37
     """A road that is fuller than this on average reaches back to the junction behind it at the end of a red."""
-    spare_vehicles: float = 1.0
+    spare_vehicles: float = 0.4
     """Each road may hold this many more, or a short one would be over its limit with a single car."""
-    full_price: float = 2.0
-    """The price of sending a vehicle for a whole step onto a road that holds twice its limit. A gate shuts at 1."""
-    ring_price: float = 250.0
+    full_price: float = 2.5
+    """The price of sending a vehicle for a whole step onto a road that holds twice its limit. A gate shuts at 1.
+    It is paid only as far as that road's queue would hold up traffic that is bound elsewhere."""
+    ring_price: float = 350.0
     """What is added to that on a ring that is full. It grows with the square of the ring's fullness."""
     ring_worth: float = 12.5
     """In the same way, a junction counts the delay of a vehicle on a full ring this many times more."""
@@ -48,7 +49,7 @@ class GatingTuning(NamedTuple):
     """The most that one lane of a gate passes, with its share of green."""
     emptying_s: float = 30.0
     """An open gate would pass its queue within this time, if that is not too much for it."""
-    long_queue_vehicles: float = 20.0
+    long_queue_vehicles: float = 10.0
     """A gate's worth grows with the root of its queue for each lane in this unit, so that none is left to the last."""
     open_share: float = 0.9
     """A gate that is to pass this share of what it could stands open."""
@@ -66,6 +67,7 @@ class Gating:
         self._step_s = settings.step_s
         self._can_hold_turns = settings.order != "cyclic"
         self._chain = chain_of(graph.lane_edge[model.turns.lane], model.turns.edge, graph.edges)
+        self._movement = movements_of(self._chain)
         self._street = streets_of(self._chain)
         self._recent = RecentTraffic(network, model, self._chain)
         has_light = sum_by(self._chain.source, model.turns.is_lit, graph.edges) > 0
@@ -157,7 +159,8 @@ class Gating:
         could_pass = np.minimum(tuning.gate_veh_per_s * self._lanes, entries.flow + entries.waiting / tuning.emptying_s)
         most = could_pass * entries.is_gate
         worth = np.sqrt(1 + entries.waiting / self._lanes / tuning.long_queue_vehicles)
-        price = tuning.full_price * entries.is_behind_signal + tuning.ring_price * danger
+        harm = others_held_up(self._chain, self._movement, shares, entries.flow) * entries.is_behind_signal
+        price = tuning.full_price * harm + tuning.ring_price * danger
         return Rationing(
             shares=shares,
             stay_s=self._recent.stay_s(),

@@ -21,7 +21,7 @@ _PRIOR_VEHICLES = 2.0
 class RecentTuning(NamedTuple):
     """How long each estimate remembers."""
 
-    stay_memory_s: float = 60.0
+    stay_memory_s: float = 45.0
     """For a road's vehicles and outflow. It spans about a cycle, so that one red does not look like a jam."""
     turn_memory_s: float = 300.0
 

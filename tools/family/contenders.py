@@ -70,4 +70,6 @@ def run_contender(
     experiment = out / f"{contender}.toml"
     experiment.write_text(experiment_text(contender, members, folder, cap_shares), encoding="utf-8")
     settings = CONTENDERS[contender].settings
+    if CONTENDERS[contender].controller in ("mpc", "max-pressure"):
+        settings = settings | {"objective": "vehicles"}  # the standings go by the vehicles' delay
     return batch(experiment, out=out / contender, seeds=seeds, settings=settings, jobs=jobs, progress=progress).runs

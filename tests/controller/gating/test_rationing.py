@@ -5,7 +5,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from noir_sumo.controller.gating.chain import chain_of, streets_of
+from noir_sumo.controller.gating.chain import chain_of, movements_of, others_held_up, streets_of
 from noir_sumo.controller.gating.rationing import Rationing, ration
 from noir_sumo.controller.gating.ring_fullness import ring_fullness
 
@@ -105,3 +105,11 @@ def test_the_fullest_ring_is_the_one_that_a_list_of_all_rings_has(seed):
 def test_edges_with_no_way_on_or_off_between_them_are_one_street():
     source, target = np.array([(0, 1), (0, 1), (1, 2), (2, 3), (2, 4), (5, 4), (4, 6)]).T.copy()
     assert streets_of(chain_of(source, target, 7)).tolist() == [0, 0, 0, 3, 4, 5, 4]
+
+
+def test_a_full_road_does_harm_only_where_its_queue_reaches_a_fork():
+    """Edge 0 leads by two lanes to 1, which forks: 80% to 2, 17% to 3, and 3% to 4."""
+    chain = chain_of(np.array([0, 0, 1, 1, 1]), np.array([1, 1, 2, 3, 4]), 5)
+    shares = np.array([0.5, 0.5, 0.8, 0.17, 0.03])
+    harm = others_held_up(chain, movements_of(chain), shares, np.array([1, 1, 0.8, 0.17, 0.03]))
+    assert harm == pytest.approx([0, 0, 0.2 / 0.8, 1, 0])
