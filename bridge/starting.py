@@ -81,10 +81,14 @@ def _follow_estimate(live: Live) -> None:
     assert isinstance(plant, SumoPlant)  # `needs_sensors` sees to that
 
     def tell() -> None:
-        if stuck := plant.stuck_detectors():
+        ignored = plant.ignored_detectors()
+        outcome = "A light that this left with none was served in every cycle."
+        if stuck := [name for name, may_be_unused in ignored.items() if not may_be_unused]:
+            live.warn(f"These detectors seemed stuck, and were ignored: {named(stuck)}. {outcome}")
+        if silent := [name for name, may_be_unused in ignored.items() if may_be_unused]:
             live.warn(
-                f"These detectors seemed stuck or out of the traffic's way, and were ignored: {named(stuck)}. "
-                "A light that this left with none was served in every cycle."
+                f"These detectors reported nobody where vehicles were expected, and were ignored: {named(silent)}. "
+                f"Either nobody drives there, or they have failed. {outcome}"
             )
 
     recorder = EstimateRecorder(live.stack, live.folder, live.prepared.network, live.prepared.settings.step_s)

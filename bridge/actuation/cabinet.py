@@ -138,5 +138,5 @@ class Cabinet:
             begin_s=sumo.api.simulation.getTime(),
         )
         self._clocks.alert_after(safety.alert_s)
-        self._clocks.hurry_the_blind(max_wait_s - floats(map(own_cycle_s, signals)))
+        self._clocks.allow_for_detectors(max_wait_s, floats(map(own_cycle_s, signals)))
         return safety

@@ -42,9 +42,9 @@ class SumoPlant:
         readings = self._sensors.read(traffic, self._cabinet.shown_lights(time_s))
         return self._truth(traffic), self._cabinet.observe(time_s, readings)
 
-    def stuck_detectors(self) -> list[str]:
-        """The names of those that seem stuck."""
-        return self._sensors.stuck()
+    def ignored_detectors(self) -> dict[str, bool]:
+        """As `Sensors.ignored`."""
+        return self._sensors.ignored()
 
     def apply(self, action: Action | None) -> None:
         self._cabinet.apply(action)

@@ -46,7 +46,8 @@ class EstimatingSensors:
             coverage=self._estimator.coverage,
         )
 
-    def stuck(self) -> list[str]:
-        """The names of the detectors that seem stuck."""
+    def ignored(self) -> dict[str, bool]:
+        """The names of the detectors that control does without, and whether each may only be unused."""
+        may_be_unused = self._estimator.may_be_unused
         names = [loop.id for loop in self._equipment.loops] + [view.id for view in self._equipment.views]
-        return [names[number] for number in np.flatnonzero(self._estimator.is_stuck)]
+        return {names[number]: bool(may_be_unused[number]) for number in np.flatnonzero(self._estimator.is_stuck)}

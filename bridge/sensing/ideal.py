@@ -27,6 +27,6 @@ class IdealSensors:
             elements=Elements(census.counts, census.halted, census.speeds, census.moves, census.advanced),
         )
 
-    def stuck(self) -> list[str]:
+    def ignored(self) -> dict[str, bool]:
         """None ever is."""
-        return []
+        return {}

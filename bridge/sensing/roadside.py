@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from noir_sumo.bridge.sensing.induction import InductionLoops
-from noir_sumo.bridge.sensing.sightings import Probes, Views
+from noir_sumo.bridge.sensing.sightings import Probes, TurnCounts, Views
 from noir_sumo.bridge.truth import Traffic, no_fleet
 from noir_sumo.controller.estimation.equipment import REPORT, SIGHTING, SWITCH, Detections, Equipment, Records
 from noir_sumo.controller.estimation.estimator import age_s
@@ -25,10 +25,11 @@ class Roadside:
         place_m = floats(place_lengths_m(network))
         loop_faults = settings.loop_misses, settings.loop_false_calls
         camera_faults = settings.camera_misses, settings.camera_false_calls
-        self._loops = InductionLoops(equipment.loops, build_graph(network), place_m, loop_faults, tick_s)
+        graph = build_graph(network)
+        self._loops = InductionLoops(equipment.loops, graph, place_m, loop_faults, tick_s)
         self._cameras = Views(equipment.views, True, len(place_m), camera_faults)
         self._areas = Views(equipment.views, False, len(place_m), (0.0, 0.0))
-        self._probes = Probes(settings.probe_share, settings.probe_noise_m, place_m)
+        self._probes = Probes(settings.probe_share, settings.probe_noise_m, graph)
         stuck = stuck_detectors(equipment, settings.failed_detectors, seed)
         self._stuck_loops = stuck[: len(equipment.loops)]
         self._stuck_views = stuck[len(equipment.loops) :]
@@ -36,7 +37,7 @@ class Roadside:
         self.cameras = [view for view in working if view.is_camera]
         """Those that work."""
         roads = {network.lanes[view.lines[0]].road for view in self.cameras}
-        self._filmed = ints(n for n, link in enumerate(network.links) if network.lanes[link.from_lane].road in roads)
+        self._turns = TurnCounts(network, roads, camera_faults, seed)
 
         self._dark = ints(n for n, view in enumerate(equipment.views) if view.is_camera and self._stuck_views[n] < 0)
         self._no_switches = np.zeros(0, SWITCH)
@@ -57,7 +58,7 @@ class Roadside:
         self._tick += 1
         switches = self._loops.read(self._before, fleet, self._stuck_loops) if equipment.loops else self._no_switches
         self._before = fleet
-        turns = self._filmed.repeat(traffic.census.passed[self._filmed].astype(np.int64))
+        turns = self._turns.read(traffic.census.passed, self._tick)
         self._pictures.append((self._cameras.read(fleet, self._stuck_views, self._tick), turns))
         self._reports.append(self._probes.read(fleet, self._tick) if equipment.has_probes else self._no_reports)
         pictures, turns = self._pictures.popleft()

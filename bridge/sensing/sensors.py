@@ -29,8 +29,8 @@ class Sensors(Protocol):
     def read(self, traffic: Traffic, lights: Letters) -> Readings:
         """What they make of this tick's traffic. `lights` (links,) are the letters that were shown in it."""
 
-    def stuck(self) -> list[str]:
-        """The names of the detectors that seem stuck."""
+    def ignored(self) -> dict[str, bool]:
+        """The names of the detectors that control does without, and whether each may only be unused."""
 
 
 def new_sensors(network: Network, equipment: Equipment, settings: Settings, seed: int) -> Sensors:

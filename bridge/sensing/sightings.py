@@ -1,12 +1,17 @@
 """What cameras and lane-area detectors show, and what probe vehicles report."""
 
+from collections import defaultdict
+from collections.abc import Set
+
 import numpy as np
 
 from noir_sumo.bridge.sensing.chance import draw
 from noir_sumo.bridge.truth import Fleet
 from noir_sumo.controller.estimation.equipment import REPORT, SIGHTING, Records, View
-from noir_sumo.controller.numerics.arrays import Floats, Ints, offsets
+from noir_sumo.controller.numerics.arrays import Floats, Ints, ints, offsets
 from noir_sumo.controller.numerics.compiled import fixed_types, kernel
+from noir_sumo.controller.refined.graph import Graph
+from noir_sumo.networks.network import Network
 
 _SPAN = np.dtype([("in_view", "i8"), ("place", "i8"), ("from_m", "f8"), ("to_m", "f8")], align=True)
 _MISSED, _FALSE, _SPAN_DRAW, _POSITION, _SPEED, _IS_PROBE, _RADIUS, _ANGLE = range(-8, 0)
@@ -81,26 +86,56 @@ def _write(out: Records, count: int, span: Records, position_m: float, speed: fl
     return count + 1
 
 
-class Probes:
-    """A share of the vehicles, which report wherever they are. The noise lies along the lane."""
+class TurnCounts:
+    """The links that cameras see vehicles take, with the same faults as their pictures."""
 
-    def __init__(self, share: float, noise_m: float, place_m: Floats) -> None:
+    def __init__(self, network: Network, roads: Set[int], faults: tuple[float, float], seed: int) -> None:
+        """`roads` are those that have a working camera."""
+        self._faults = faults
+        self._seed = seed
+        self._road_of = [network.lanes[link.from_lane].road for link in network.links]
+        self._filmed = ints(link for link, road in enumerate(self._road_of) if road in roads)
+        self._links_of = defaultdict(list)
+        for link in self._filmed.tolist():
+            self._links_of[self._road_of[link]].append(link)
+
+    def read(self, passed: Floats, tick: int) -> Ints:
+        """A link for each vehicle that is counted in this tick. A false count is on any link of the camera's road."""
+        turns = []
+        for link in self._filmed[passed[self._filmed] > 0].tolist():
+            for rank in range(int(passed[link])):
+                key = self._seed << 32 | link << 8 | rank
+                if draw(key, tick, _MISSED) >= self._faults[0]:
+                    turns.append(link)
+                if draw(key, tick, _FALSE) < self._faults[1]:
+                    choices = self._links_of[self._road_of[link]]
+                    turns.append(choices[int(draw(key, tick, _SPAN_DRAW) * len(choices))])
+        return ints(turns)
+
+
+class Probes:
+    """A share of the vehicles, which report wherever they are.
+
+    The noise is wider than a lane, so a report tells only the road. One that falls in a junction tells not even that.
+    """
+
+    def __init__(self, share: float, noise_m: float, graph: Graph) -> None:
         self._share = float(share)
         self._noise_m = float(noise_m)
-        self._place_m = place_m
+        self._graph = graph
         self._rows = np.zeros(0, np.int64)
         self._report = fixed_types(_report)
 
     def read(self, fleet: Fleet, tick: int) -> Records:
         """This tick's `REPORT`s."""
         found = np.empty(len(fleet.places), REPORT)
-        count, self._rows = self._report(found, fleet, self._rows, self._place_m, self._share, self._noise_m, tick)
+        count, self._rows = self._report(found, fleet, self._rows, self._graph, self._share, self._noise_m, tick)
         return found[:count]
 
 
 @kernel
 def _report(
-    out: Records, fleet: Fleet, earlier_rows: Ints, place_m: Floats, share: float, noise_m: float, tick: int
+    out: Records, fleet: Fleet, earlier_rows: Ints, graph: Graph, share: float, noise_m: float, tick: int
 ) -> tuple[int, Ints]:
     """Returns how many reports there are, and each vehicle's row among them, or -1."""
     rows = np.full(len(fleet.places), -1)
@@ -110,10 +145,12 @@ def _report(
         if place < 0 or draw(key, 0, _IS_PROBE) >= share:
             continue
         normal = np.sqrt(-2 * np.log(1 - draw(key, tick, _RADIUS))) * np.cos(2 * np.pi * draw(key, tick, _ANGLE))
+        position_m = fleet.positions_m[vehicle] + noise_m * normal
+        is_on_road = place < len(graph.lane_edge) and 0 <= position_m <= graph.lane_length_m[place]
         report = out[count]
         report.earlier = earlier_rows[fleet.earlier[vehicle]] if fleet.earlier[vehicle] >= 0 else -1
-        report.place = place
-        report.position_m = min(max(fleet.positions_m[vehicle] + noise_m * normal, 0.0), place_m[place])
+        report.edge = graph.lane_edge[place] if is_on_road else -1
+        report.position_m = position_m if is_on_road else 0.0
         report.speed = fleet.speeds[vehicle]
         rows[vehicle] = count
         count += 1

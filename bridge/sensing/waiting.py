@@ -1,5 +1,6 @@
 """Keeps the time for which someone has been waiting at each light."""
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from noir_sumo.bridge.sensing.readings import Readings
 from noir_sumo.controller.estimation.equipment import Coverage
-from noir_sumo.controller.numerics.arrays import Bools, Floats, Ints, Letters, ints
+from noir_sumo.controller.numerics.arrays import Bools, Floats, Ints, Letters, ints, offsets
 from noir_sumo.controller.numerics.compiled import fixed_types, inner_kernel, lean_kernel
 from noir_sumo.networks.network import Network, Signal
 from noir_sumo.networks.signals.phases import GREEN
@@ -19,6 +20,10 @@ Calls = Mapping[int, Collection[int]]
 
 _LANE_CHANGE_S = 10.0
 """A vehicle that changes lanes in a queue keeps its wait if it stands again within this time."""
+_TRACE = 0.05
+"""Vehicles. The estimate has more than this near a light if any one detector has seen someone come."""
+_MOST_SPARE = 0.25
+"""A light is served at most this share of `max_wait_s` early for the sake of the lane beside it."""
 _LETS_GO = np.zeros(256, np.bool_)
 _LETS_GO[list(f"{GREEN}oO".encode())] = True
 
@@ -51,6 +56,24 @@ class _StopLines(NamedTuple):
     """(edges,) How long a vehicle had waited that has just left a red light's lane for another."""
     moved_ago_s: Floats
     """(edges,) How long ago it did so."""
+
+
+class _Possible(NamedTuple):
+    """What the clocks are made of where detectors may overlook a vehicle. Up to `red_s`, each is (clocks,)."""
+
+    own_s: Floats
+    """How long someone can have waited at the light itself."""
+    likely_s: Floats
+    """The same, but 0 while sound detectors have shown no trace of a vehicle in this red."""
+    brought_s: Floats
+    """The same for someone who began in another lane of the road, and has moved over during this red."""
+    alone_s: Floats
+    """For how long the light has had no call since that driver could last have moved over."""
+    red_s: Floats
+    lane_s: Floats
+    """(lanes,) The longest `likely_s` of each."""
+    road_lanes: Ints
+    """(edges + 1,) Each road's first lane."""
 
 
 class WaitClocks:
@@ -90,10 +113,21 @@ class WaitClocks:
         self._least_alert_s = np.inf
         self._blind_s = np.zeros(len(clocks))
         """How much sooner each light is due if it has no working detector."""
+        self._spare_s = np.zeros(len(clocks))
+        """How much sooner each is due while someone waits, so that the lane beside it can be served in time after it."""
+        self._spare_s[: len(outer)] = _spare_for_beside_s(network, outer, self._tick_s)
         self._hurry_s = np.zeros(len(clocks))
         self._most_hurry_s = 0.0
         self._coverage: Coverage | None = None
-        self._red_s = np.zeros(count)
+        self._possible = _Possible(
+            own_s=np.zeros(len(clocks)),
+            likely_s=np.zeros(len(clocks)),
+            brought_s=np.zeros(count),
+            alone_s=np.zeros(count),
+            red_s=np.zeros(count),
+            lane_s=np.zeros(len(network.lanes)),
+            road_lanes=offsets(len(edge.lanes) for edge in network.edges),
+        )
         self._time_recalls = fixed_types(_time_recalls)
         self.link_waited_s = np.zeros(len(network.links))
         self.crossing_waited_s = np.zeros(sum(len(signal.crossings) for signal in network.signals))
@@ -103,9 +137,10 @@ class WaitClocks:
         self._alert_s = np.maximum(seconds, 0.0)
         self._least_alert_s = float(self._alert_s.min(initial=np.inf))
 
-    def hurry_the_blind(self, seconds: Floats) -> None:
-        """Have `long_waits` add each signal's seconds (signals,) to the waits at lights with no working detector."""
-        self._blind_s = np.maximum(seconds, 0.0)[self._signals]
+    def allow_for_detectors(self, max_wait_s: Floats, cycle_s: Floats) -> None:
+        """Have `long_waits` bring forward the lights that real detectors leave in doubt. Both are (signals,)."""
+        self._blind_s = np.maximum(max_wait_s - cycle_s, 0.0)[self._signals]
+        self._spare_s = np.minimum(self._spare_s, _MOST_SPARE * max_wait_s[self._signals])
 
     def set_opposed(self, signal: int, positions: Collection[int]) -> None:
         """From now on, a green at these lights of the signal ends nobody's wait."""
@@ -136,14 +171,16 @@ class WaitClocks:
             lanes = self._lines.link_lane[self._lines.link]
             self._is_trusted = coverage.is_trusted[lanes] & ~self._lines.is_inner
             is_blind = np.append(coverage.is_blind[lanes], np.full(len(self._crossings), not coverage.has_buttons))
+            self._is_sound = coverage.is_sound[lanes]
             self._hurry_s = self._blind_s * is_blind
-            self._most_hurry_s = self._hurry_s.max(initial=0.0)
+            self._most_hurry_s = np.maximum(self._hurry_s, self._spare_s).max(initial=0.0)
         self._longest_s = self._time_recalls(
             self._clocks_s,
-            self._red_s,
+            self._possible,
             self.link_waited_s,
             self._lines,
             self._is_trusted,
+            self._is_sound,
             readings.near_vehicles,
             readings.near_halted,
             lights,
@@ -173,6 +210,7 @@ class WaitClocks:
         if readings.coverage is None or readings.coverage.has_buttons:
             waits &= readings.pedestrians[self._crossings]
         clocks_s[:] = (clocks_s + self._tick_s) * waits
+        self._possible.own_s[self._vehicle_clocks :] = clocks_s
         self.crossing_waited_s[:] = 0.0
         np.maximum.at(self.crossing_waited_s, self._crossings, clocks_s)
         self._longest_s = clocks_s.max(initial=self._longest_s)
@@ -189,7 +227,11 @@ class WaitClocks:
         """All waits at those signals at which one is long enough for an alert."""
         waits: dict[int, dict[int, float]] = {}
         if self._longest_s + self._most_hurry_s > self._least_alert_s:
-            clocks_s = self._clocks_s + self._hurry_s * (self._clocks_s > 0) if self._most_hurry_s else self._clocks_s
+            clocks_s = self._clocks_s
+            if self._most_hurry_s:
+                possible = self._possible
+                hurry_s = np.maximum(self._hurry_s, self._spare_s * (possible.likely_s > 0))
+                clocks_s = np.maximum(clocks_s, (possible.own_s + hurry_s) * (clocks_s > 0))
             is_alerted = np.zeros(len(self._alert_s), np.bool_)
             is_alerted[self._signals[clocks_s > self._alert_s[self._signals]]] = True
             clocks = np.flatnonzero(is_alerted[self._signals] & (clocks_s > 0))
@@ -215,6 +257,27 @@ def _clocks(network: Network) -> tuple[list[_Clock], list[_Clock], list[_Clock]]
             on_foot += [_Clock(index, position, number) for position in crossing.positions if position in served]
         first_crossing += len(signal.crossings)
     return outer, inner, on_foot
+
+
+def _spare_for_beside_s(network: Network, clocks: list[_Clock], tick_s: float) -> list[float]:
+    """For each clock, the time in which its signal can go through one more phase for each other lane of its road.
+
+    A driver may leave a lane just before its green, for one whose green has only just ended. Lanes that always have
+    green together need no time for that.
+    """
+    lanes = [network.links[clock.place].from_lane for clock in clocks]
+    kinds = defaultdict(set)
+    for clock, lane in zip(clocks, lanes, strict=True):
+        greens = tuple(phase.state[clock.position] in GREEN for phase in network.signals[clock.signal].phases)
+        kinds[network.lanes[lane].road].add((lane, greens))
+    spare_s = []
+    for clock, lane in zip(clocks, lanes, strict=True):
+        signal = network.signals[clock.signal]
+        own = tuple(phase.state[clock.position] in GREEN for phase in signal.phases)
+        others = {greens for other, greens in kinds[network.lanes[lane].road] if other != lane and greens != own}
+        phase_s = max(timing.green_s + timing.slowest_s for timing in signal.timings) + 2 * tick_s
+        spare_s.append(len(others) * phase_s)
+    return spare_s
 
 
 def _ever_green(signal: Signal) -> set[int]:
@@ -281,10 +344,11 @@ def _has_passed(lines: _StopLines, passed: Floats, link: int) -> bool:
 @lean_kernel
 def _time_recalls(
     clocks_s: Floats,
-    red_s: Floats,
+    possible: _Possible,
     waited_s: Floats,
     lines: _StopLines,
     is_trusted: Bools,
+    is_sound: Bools,
     near: Floats,
     near_halted: Floats,
     lights: Letters,
@@ -293,28 +357,43 @@ def _time_recalls(
 ) -> float:
     """Return the longest wait. Someone is taken to wait at a light from the end of its green.
 
-    Only a light whose detector is trusted needs a call, which then stands until its green. The caller may have come
-    from the lane beside, so that its wait begins as long as the longest on the road.
+    Only a light whose detector is trusted needs a call, which then stands until its green. No detector shows a change
+    of lanes for sure, so a red light takes over the wait of whoever stands in another lane of its road.
     """
-    longest_s = 0.0
-    road_wait_s = lines.moved_wait_s
-    road_wait_s[:] = 0.0
-    for clock, link in enumerate(lines.link):
-        road_wait_s[lines.link_road[link]] = max(road_wait_s[lines.link_road[link]], clocks_s[clock])
+    own_s = possible.own_s
+    possible.lane_s[:] = 0.0
     for clock, link in enumerate(lines.link):
         light = lines.light[clock]
         lane = lines.link_lane[link]
         is_red = not _LETS_GO[lights[light]] and not lines.is_excused[light]
-        red_s[clock] = red_s[clock] + tick_s if is_red else 0.0
+        possible.red_s[clock] = possible.red_s[clock] + tick_s if is_red else 0.0
         if not is_red:
             is_opposed = lines.is_opposed[light] and not lines.is_excused[light] and not lines.is_inner[clock]
-            clocks_s[clock] = clocks_s[clock] + tick_s if is_opposed and near_halted[lane] > 0 else 0.0
-        elif not is_trusted[clock]:
-            clocks_s[clock] = max(clocks_s[clock] + tick_s, red_s[clock])
-        elif clocks_s[clock] > 0:
-            clocks_s[clock] += tick_s
+            own_s[clock] = own_s[clock] + tick_s if is_opposed and near_halted[lane] > 0 else 0.0
+        elif own_s[clock] > 0 or not is_trusted[clock]:
+            own_s[clock] = max(own_s[clock] + tick_s, 0.0 if is_trusted[clock] else possible.red_s[clock])
         elif near[lane] >= 0.5:
-            clocks_s[clock] = min(max(road_wait_s[lines.link_road[link]] + tick_s, noticed_within_s), red_s[clock])
+            own_s[clock] = min(noticed_within_s, possible.red_s[clock])
+        has_trace = possible.likely_s[clock] > 0 or near[lane] >= _TRACE or not is_sound[clock]
+        possible.likely_s[clock] = own_s[clock] if has_trace and not lines.is_inner[clock] else 0.0
+        possible.lane_s[lane] = max(possible.lane_s[lane], possible.likely_s[clock])
+
+    longest_s = 0.0
+    for clock, link in enumerate(lines.link):
+        brought_s = possible.brought_s[clock]
+        if possible.red_s[clock] == 0 or lines.is_inner[clock]:
+            brought_s = 0.0
+        else:
+            possible.alone_s[clock] = 0.0 if own_s[clock] > 0 else possible.alone_s[clock] + tick_s
+            is_forgotten = possible.alone_s[clock] > noticed_within_s  # a camera would have shown such a driver by now
+            brought_s = brought_s + tick_s if brought_s > 0 and not is_forgotten else 0.0
+            road = lines.link_road[link]
+            for lane in range(possible.road_lanes[road], possible.road_lanes[road + 1]):
+                if lane != lines.link_lane[link] and possible.lane_s[lane] >= brought_s - tick_s / 2:
+                    brought_s = possible.lane_s[lane]
+                    possible.alone_s[clock] = 0.0
+        possible.brought_s[clock] = brought_s
+        clocks_s[clock] = max(own_s[clock], brought_s) if own_s[clock] > 0 else 0.0
         waited_s[link] = max(clocks_s[clock], waited_s[link] if lines.is_inner[clock] else 0.0)
         longest_s = max(longest_s, clocks_s[clock])
     return longest_s

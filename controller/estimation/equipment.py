@@ -81,6 +81,8 @@ class Coverage:
     """(lanes,) Those with a light and no working detector."""
     is_trusted: Bools
     """(lanes,) Those at whose light no vehicle can wait unnoticed."""
+    is_sound: Bools
+    """(lanes,) Those whose detectors work, and seldom miss a vehicle."""
     noticed_within_s: float
     """How long it may take to notice one there."""
     has_buttons: bool
@@ -90,8 +92,11 @@ SWITCH = np.dtype([("loop", "i8"), ("ago_s", "f8"), ("is_on", "?")], align=True)
 """A loop went on or off, so long before the tick's end."""
 SIGHTING = np.dtype([("in_view", "i8"), ("place", "i8"), ("position_m", "f8"), ("speed", "f8")], align=True)
 """A vehicle's front in a view. Nothing tells which vehicle it is."""
-REPORT = np.dtype([("earlier", "i8"), ("place", "i8"), ("position_m", "f8"), ("speed", "f8")], align=True)
-"""What a probe vehicle says of itself. `earlier` is its row in the reports of the tick before, or -1."""
+REPORT = np.dtype([("earlier", "i8"), ("edge", "i8"), ("position_m", "f8"), ("speed", "f8")], align=True)
+"""What a probe vehicle says of itself. `earlier` is its row in the reports of the tick before, or -1.
+
+It tells no lane, and `edge` is -1 in a junction.
+"""
 
 
 class Detections(NamedTuple):

@@ -11,14 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from noir_sumo.controller.estimation.belief import PACKET, Belief, tidy
+from noir_sumo.controller.estimation.blind import BlindLanes, BlindTuning
 from noir_sumo.controller.estimation.checkpoints import ClaimTuning, build_checkpoints
 from noir_sumo.controller.estimation.equipment import AT_LINE_M, Coverage, Detections, Equipment, Records
-from noir_sumo.controller.estimation.health import Health, guarding_cameras
+from noir_sumo.controller.estimation.health import Health, guarding_cameras, misses_few
 from noir_sumo.controller.estimation.loop_evidence import take_switches
 from noir_sumo.controller.estimation.motion import MotionTuning, cross, drive, see_lights
 from noir_sumo.controller.estimation.probe_evidence import take_reports
 from noir_sumo.controller.estimation.tally import Estimate, count_up, empty_estimate
-from noir_sumo.controller.estimation.unseen import SOURCE, SOURCE_PRIOR_S, QueueTuning, follow_unseen
+from noir_sumo.controller.estimation.unseen import SOURCE, QueueTuning, follow_unseen
 from noir_sumo.controller.estimation.view_evidence import OUTLOOK, take_sightings, take_turns
 from noir_sumo.controller.estimation.ways import WAY, build_chain
 from noir_sumo.controller.numerics.arrays import Bools, Letters, ints, offsets
@@ -33,8 +34,6 @@ _LONGEST_STEP_S = 1.0
 _HEALTH_EVERY_S = 10.0
 _FIRST_ROOM = 1024
 """Packets. The arrays grow when a third of them is in use."""
-_BLIND_VEH_PER_S = {"cars": 0.04, "bicycles": 0.005, "transit": 0.003}
-"""First guess of the strangers that come to a lane whose light has no working detector."""
 _PICTURES_TO_NOTICE = 12
 """Among so many pictures, two in a row are all but sure to show a vehicle."""
 _PROBE_MARGIN_M = 15.0
@@ -63,19 +62,24 @@ class Estimator:
         self._steps = ceil(self._tick_s / _LONGEST_STEP_S - 1e-6)
         self._camera_age_s = age_s(settings.camera_delay_s, self._tick_s)
         self._probe_age_s = age_s(settings.probe_delay_s, self._tick_s)
+        self._blind_tuning = tuning.of(BlindTuning)
+        self._network = network
+        self._blind: BlindLanes | None = None
         self._graph = build_graph(network)
         self._near = approaches(network, self._graph, NEAR_M)
         self.estimate: Estimate = empty_estimate(self._graph)
         """Each `update` renews its arrays in place."""
         self._belief = self._first_belief(network)
         self._number_detectors()
-        self._health = Health(equipment, self._camera_age_s)
+        self._health = Health(network, equipment, self._camera_age_s)
         self._ticks = 0
         self._reports = 0
+        self._widest = int(np.diff(self._graph.edge_lanes).max())
         self.is_stuck: Bools = np.zeros(len(equipment.loops) + len(equipment.views), np.bool_)
         """(loops + views,) Those that seem stuck, and are ignored."""
         self._rely_on_the_rest()
         self._guards = guarding_cameras(network, equipment, settings)
+        self._misses_few = misses_few(settings)
         self.coverage = self._coverage()
         """Replaced whenever it may have changed."""
 
@@ -98,7 +102,7 @@ class Estimator:
         self._sources = np.zeros(len(lit), SOURCE)
         self._sources["lane"] = lit
         self._sources["way"] = len(ways) + np.arange(len(lit))
-        counters = [(lane, _BLIND_VEH_PER_S[network.lanes[lane].users] * SOURCE_PRIOR_S, 0.0, 0.0) for lane in lit]
+        counters = [(lane, 0.0, 0.0, 0.0) for lane in lit]
         return Belief(
             packets=np.zeros(_FIRST_ROOM, PACKET),
             spare=np.zeros(_FIRST_ROOM, PACKET),
@@ -129,11 +133,18 @@ class Estimator:
         self._has_cameras = any(view.is_camera for view in views)
         self._has_areas = not all(view.is_camera for view in views)
 
+    @property
+    def may_be_unused(self) -> Bools:
+        """(loops + views,) Those of `is_stuck` that would look the same if they worked and nobody drove there."""
+        return self.is_stuck & ~self._health.is_shown_stuck
+
     def _coverage(self) -> Coverage:
-        is_sound = self._outlooks["is_working"] & ~self._health.is_suspect[len(self._equipment.loops) :]
+        is_working = self._outlooks["is_working"] & ~self._health.is_suspect[len(self._equipment.loops) :]
+        is_blind = self._belief.places["is_blind"][: self._graph.lanes].copy()
         return Coverage(
-            is_blind=self._belief.places["is_blind"][: self._graph.lanes].copy(),
-            is_trusted=np.append(is_sound, False)[self._guards],
+            is_blind=is_blind,
+            is_trusted=np.append(is_working, False)[self._guards],
+            is_sound=~is_blind & self._misses_few,
             noticed_within_s=self._camera_age_s + _PICTURES_TO_NOTICE * self._tick_s,
             has_buttons=self._equipment.has_buttons,
         )
@@ -141,7 +152,7 @@ class Estimator:
     def update(self, detections: Detections, lights: Letters) -> None:
         """Move on by a tick, in which each link showed its letter of `lights`."""
         self._make_room(
-            len(detections.switches) + len(detections.pictures) + len(detections.areas) + len(detections.reports)
+            len(detections.switches) + len(detections.pictures) + len(detections.areas) + self._widest * len(detections.reports)
         )
         belief = self._belief
         belief.began.fill(0.0)
@@ -166,6 +177,8 @@ class Estimator:
         self._count_up(
             self.estimate, belief, self._graph, self._near, self._tick_s, self._camera_age_s, self._queue_tuning
         )
+        if self._blind is not None:
+            self._blind.add_margins(self.estimate, belief.places, self._tick_s)
 
     def _see_the_present(self, detections: Detections) -> None:
         if self._has_cameras and self._camera_age_s == 0:
@@ -247,6 +260,8 @@ class Estimator:
                 places["counted_m"][loop.place] = min(places["counted_m"][loop.place], loop.start_m - _PROBE_MARGIN_M)
                 places["counted_m"][list(loop.stretch)] = -np.inf
         points["is_working"] = is_used[points["detector"]]
+        if places["is_blind"].any() and self._blind is None:
+            self._blind = BlindLanes(self._network, self._graph, self._belief, self._sources, self._blind_tuning)
 
     def _let_go(self) -> None:
         """Drop the vehicles that only a detector which is now ignored has shown."""

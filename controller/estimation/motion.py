@@ -191,7 +191,8 @@ def drive(belief: Belief, step_s: float, tuning: MotionTuning) -> None:
         speed = min(speed, _allowed_ahead(belief, packet, leader >= 0 or place.is_paced, step_s, tuning))
         if leader >= 0 and not place.is_paced:
             behind = _behind(belief.packets[leader], leader_was_m - was_m, place.space_m, step_s, tuning)
-            if packet.sightings:  # its own speed says more than the usual gaps do
+            if packet.sightings and belief.packets[leader].speed >= HALTED_M_PER_S:
+                # In moving traffic, its own speed says more than the usual gaps do.
                 behind = max(behind, packet.speed - tuning.gain_m_per_s2 * step_s)
             speed = min(speed, behind)
         if is_watched and packet.late_s > tuning.patience_s:

@@ -21,6 +21,8 @@ _STILL_THERE_S = 0.5
 """A vehicle that keeps a loop on for so much longer than it should has not passed the line after all."""
 _WRITE_OFF_S = 30.0
 _MOST_PLACES_BACK = 30
+_OVERDUE_LAGS = (0.13, 0.47, 1.0, 2.4)
+"""The means of the quarters of an exponential distribution whose mean is 1."""
 
 
 class Estimate(NamedTuple):
@@ -80,7 +82,10 @@ def count_up(
         values.fill(0.0)
     out.passed.fill(0.0)
     for packet in belief.packets[: belief.used[0]]:
-        _count_packet(out, belief, packet, tick_s, picture_age_s)
+        if packet.late_s > 0 and not is_pinned(packet) and packet.probe < 0:
+            _count_overdue(out, belief, packet, picture_age_s, tuning)
+        else:
+            _count_packet(out, belief, packet, tick_s)
     _report_passed(out, belief, graph)
     for point in belief.points:
         if point.is_working:
@@ -140,7 +145,7 @@ def _add(out: Estimate, element: int, vehicles: float, speed: float) -> None:
 
 
 @inner_kernel
-def _count_packet(out: Estimate, belief: Belief, packet: Record, tick_s: float, picture_age_s: float) -> None:
+def _count_packet(out: Estimate, belief: Belief, packet: Record, tick_s: float) -> None:
     """One that a detector has may be beyond its place's end. It is counted further on, as far as its way is sure."""
     place = belief.places[packet.place]
     position_m = packet.position_m
@@ -153,11 +158,30 @@ def _count_packet(out: Estimate, belief: Belief, packet: Record, tick_s: float, 
             break
         position_m -= max(place.length_m, 0.1)
         place = belief.places[place.likeliest if place.link < 0 else place.lane]
-    if packet.late_s > 0 and place.in_view >= 0 and not is_pinned(packet):
-        position_m += packet.speed * picture_age_s  # it may have come in since the picture was taken
     _add(out, piece_at(place, position_m), packet.weight, packet.speed)
     if place.link < 0:
         out.advanced[place.lane] += packet.weight * packet.speed * tick_s * place.pieces / max(place.length_m, 0.1)
+
+
+@inner_kernel
+def _count_overdue(out: Estimate, belief: Belief, packet: Record, picture_age_s: float, tuning: QueueTuning) -> None:
+    """One that waits to be claimed may come at any time within its spread. So it is counted along its way back.
+
+    A controller would else keep a green for it, second after second, as for a vehicle that is about to arrive.
+    """
+    for lag in _OVERDUE_LAGS:
+        place = belief.places[packet.place]
+        behind_s = lag * tuning.overdue_lag * packet.spread_s
+        if place.in_view >= 0:
+            behind_s -= picture_age_s  # it may have come in since the picture was taken
+        position_m = packet.position_m - packet.speed * behind_s
+        for _ in range(_MOST_PLACES_BACK):
+            if position_m >= 0 or place.before < 0 or (place.is_lit and place.link >= 0):
+                break
+            place = belief.places[place.before]
+            position_m += place.length_m
+        if position_m >= 0:
+            _add(out, piece_at(place, position_m), packet.weight / len(_OVERDUE_LAGS), packet.speed)
 
 
 @inner_kernel

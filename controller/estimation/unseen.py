@@ -11,9 +11,10 @@ from noir_sumo.controller.numerics.compiled import inner_kernel, lean_kernel
 from noir_sumo.controller.protocol import BEGAN
 
 SOURCE = np.dtype([("lane", "i8"), ("way", "i8"), ("blind_s", "f8"), ("due", "f8")], align=True)
-"""Traffic for one lane with a light, while it is blind. `way` is a `WAY` of its own, which counts its vehicles."""
-SOURCE_PRIOR_S = 600.0
-"""The `prior` of that way is the vehicles that are first guessed to come in this time."""
+"""Traffic for one lane with a light, while it is blind.
+
+`way` is a `WAY` of its own, which counts the vehicles that have come in `blind_s`. Both begin with a first guess.
+"""
 
 _SOURCE_M = 40.0
 """They appear this far before the line."""
@@ -35,6 +36,8 @@ class QueueTuning(NamedTuple):
     """The same from the start of a green, at a stop line whose loop is off."""
     queue_growth: float = 1.6
     """Times the rate of strangers. It is above 1 because that rate counts only those who got through."""
+    overdue_lag: float = 1.0
+    """Times its `spread_s`: how much longer an overdue vehicle is expected to take."""
     stranger_memory_s: float = 900.0
     hidden_chance: float = 0.2
     """First guess that a vehicle which did not reach the loop at a red light is waiting all the same."""
@@ -106,7 +109,7 @@ def _feed(belief: Belief, source: Record, step_s: float) -> None:
     way = belief.ways[source.way]
     place = belief.places[source.lane]
     source.blind_s += step_s
-    source.due += (way.prior + max(way.count, 0.0)) / (SOURCE_PRIOR_S + source.blind_s) * step_s
+    source.due += (way.prior + max(way.count, 0.0)) / source.blind_s * step_s
     if source.due < _SOURCE_WEIGHT:
         return
     position_m = max(place.length_m - _SOURCE_M, 0.0)

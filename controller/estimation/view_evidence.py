@@ -11,6 +11,7 @@ from noir_sumo.controller.estimation.belief import (
 )
 from noir_sumo.controller.estimation.checkpoints import ClaimTuning, claim, count_strangers
 from noir_sumo.controller.estimation.equipment import HALTED_M_PER_S, Record, Records
+from noir_sumo.controller.estimation.motion import JUST_RED_S
 from noir_sumo.controller.numerics.arrays import Ints
 from noir_sumo.controller.numerics.compiled import inner_kernel, lean_kernel
 from noir_sumo.controller.protocol import FORWARD
@@ -26,6 +27,8 @@ _STRICTER = 2.0
 """A packet that stands, or is doubted, must fit so many times better. Else it would take up with a false sighting."""
 _DOUBTED = 0.05
 """The weight of a vehicle that shows up in the middle of a picture, until the next one shows it too."""
+_ONCE_MISSED = 0.6
+"""The same for one that is just where a vehicle would be that the last picture missed as it came in."""
 _CHANGING_M_PER_S = 2.5
 """A slower vehicle that seems to have changed lanes has more likely been taken for its neighbour."""
 _STANDS_M_PER_S = 0.3
@@ -75,9 +78,11 @@ def take_sightings(
 
 @lean_kernel
 def take_turns(belief: Belief, turns: Ints, link_from: Ints, ahead_s: float) -> None:
-    """Put a vehicle on each of the links that a camera has seen one take."""
+    """Put a vehicle on each of the links that a camera has seen one take. One that ran a red light is false."""
     lanes = len(belief.began)
     for link in turns:
+        if belief.places[lanes + link].red_s > JUST_RED_S:
+            continue
         lane = belief.places[link_from[link]]
         speed = min(belief.places[lanes + link].limit, 4.0 + max(lane.open_s, 0.0))
         for packet in belief.packets[belief.first[link_from[link]] : belief.first[link_from[link] + 1]]:
@@ -178,18 +183,21 @@ def _begin_track(belief: Belief, sighting: Record, tick_s: float, may_be_false: 
     """A vehicle that could just have come in is believed at once."""
     place = belief.places[sighting.place]
     is_believed = not may_be_false
+    doubted = _DOUBTED
     strangeness = 0.0
     if place.entry >= 0:
         entry = belief.points[place.entry]
         way_m = belief.places[entry.place].exit_m - entry.position_m - (place.exit_m - sighting.position_m)
         is_believed |= way_m <= sighting.speed * tick_s + 1.0 and not entry.is_covered
+        if way_m <= 2 * sighting.speed * tick_s + 1.0 and not entry.is_covered:
+            doubted = _ONCE_MISSED
         if is_believed:
             strangeness = claim(belief, place.entry, tuning)[1]
             note_travel(belief.moves, place, sighting.position_m - way_m, sighting.position_m, 1.0)
     packet = belief.packets[add_vehicle(belief, sighting.place, sighting.position_m, sighting.speed)]
     packet.sightings = 1
     packet.strangeness = strangeness
-    packet.weight = 1.0 if is_believed else _DOUBTED
+    packet.weight = 1.0 if is_believed else doubted
 
 
 @inner_kernel
@@ -204,5 +212,5 @@ def _miss(belief: Belief, packet: Record, is_camera: bool) -> None:
         packet.sightings = 0
         packet.unseen = 0
         packet.late_s = 0.0
-    elif has_left or not is_camera or packet.unseen > (2 if packet.speed < 1 else 1) or packet.sightings == 1:
+    elif has_left or not is_camera or packet.unseen > (2 if packet.speed < 1 else 1) or packet.weight < 1:
         packet.weight = 0.0

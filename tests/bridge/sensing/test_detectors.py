@@ -11,8 +11,10 @@ import pytest
 from drivers import Restless, Stubborn, watched_run
 
 from noir_sumo.bridge.sensing.roadside import Roadside
+from noir_sumo.bridge.sensing.sightings import TurnCounts
+from noir_sumo.controller import Action
 from noir_sumo.networks.errors import InputError
-from noir_sumo.tools import report, run
+from noir_sumo.tools import inspect, report, run
 
 LORRY = '<vType id="lorry" vClass="truck"/><flow id="l" type="lorry" from="WC" to="CE" period="23" end="120"/>'
 
@@ -25,6 +27,18 @@ def crossing(tmp_path_factory):
 @pytest.fixture(scope="module")
 def busy(crossing):
     return nets.scenario(crossing, nets.flows("WC CE", "NC CS", period_s=6, end_s=280), name="busy", end=300)
+
+
+@pytest.fixture(scope="module")
+def crossroads(tmp_path_factory):
+    return inspect(nets.scenario(nets.crossroads(tmp_path_factory.mktemp("crossroads")), ""))
+
+
+@pytest.fixture(scope="module")
+def two_lanes(tmp_path_factory):
+    """One road, whose two lanes have a light each."""
+    nodes = {"W": (-120, 0), "C": (0, 0, 'type="traffic_light"'), "E": (100, 0)}
+    return nets.network(tmp_path_factory.mktemp("two-lanes"), nodes, ['WC numLanes="2"', 'CE numLanes="2"'])
 
 
 @pytest.fixture
@@ -88,7 +102,7 @@ def test_faults_come_at_their_rates_and_with_their_delays(busy, tmp_path, detect
     right = sum(np.isin(shown, truth).sum() for truth, shown in pairs)
     assert right / there == pytest.approx(0.7, abs=0.05)
     assert (sum(len(shown) for _, shown in pairs) - right) / there == pytest.approx(0.2, abs=0.05)
-    passed = sum(len(found.turns) for found in detections)
+    passed = watched.summary.arrived
     assert sum(found.switches["is_on"].sum() for found in detections) / (2 * passed) == pytest.approx(0.6, abs=0.12)
     reported = sum(len(found.reports) for found in detections)
     assert reported / sum(count for _, count in watched.asked) == pytest.approx(0.5, abs=0.15)
@@ -96,6 +110,30 @@ def test_faults_come_at_their_rates_and_with_their_delays(busy, tmp_path, detect
 
 def numbers_in(nested):
     return np.concatenate([[], *map(numbers_in, nested)]) if isinstance(nested, tuple) else np.ravel(nested)
+
+
+@pytest.mark.parametrize(("misses", "false_calls"), [(0, 0), (0.5, 0), (0, 0.5)])
+def test_a_cameras_turn_counts_have_its_faults(crossroads, misses, false_calls):
+    link = next(number for number, link in enumerate(crossroads.links) if link.position >= 0)
+    road = crossroads.lanes[crossroads.links[link].from_lane].road
+    counts = TurnCounts(crossroads, {road}, (misses, false_calls), seed=1)
+    passed = np.eye(len(crossroads.links))[link]
+    turns = np.concatenate([counts.read(passed, tick) for tick in range(1000)])
+    assert len(turns) == pytest.approx(1000 * (1 - misses + false_calls), abs=50)
+    assert {crossroads.lanes[crossroads.links[turn].from_lane].road for turn in turns} == {road}
+    assert (turns != link).any() == bool(false_calls)
+
+
+def test_a_probe_tells_nothing_of_its_lane(two_lanes, tmp_path, detections):
+    steady = '<vType id="DEFAULT_VEHTYPE" sigma="0" speedDev="0" lcKeepRight="0" lcSpeedGain="0"/>'
+    reports = []
+    for lane in (0, 1):
+        demand = f'{steady}<trip id="a" depart="0" from="WC" to="CE" departLane="{lane}"/>'
+        config = nets.scenario(two_lanes, demand, nets.program(("GG", 99), name="own"), name=f"lane{lane}", end=30)
+        run(config, out=tmp_path / str(lane), controller="fixed", settings={"sensors": "probes", "probe_share": 1})
+        reports.append(np.concatenate([found.reports for found in detections]).tolist())
+        detections.clear()
+    assert reports[0] == reports[1] and len(reports[0]) > 10
 
 
 @pytest.mark.parametrize("sensors", ["camera,loops", "ideal"])
@@ -139,6 +177,37 @@ def test_nobody_waits_past_the_limit_whatever_the_detectors_miss(crossing, tmp_p
     ]
     assert len(waits_s) == 2 and 10 < max(waits_s) <= 40
     assert not audit.run_faults(tmp_path, crossing)
+
+
+class Idle:
+    """Keeps whatever phase is shown."""
+
+    def __init__(self, network, settings):
+        pass
+
+    def decide(self, observation):
+        return Action(phases=observation.phases)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"sensors": "loops"}, {"sensors": "loops", "loop_misses": 1}, {"sensors": "camera"}], ids=str
+)
+def test_a_driver_who_changes_lanes_at_the_worst_moment_waits_no_longer(two_lanes, tmp_path, settings):
+    """Just before its own light turns green, it moves to the lane whose green has ended for it."""
+
+    def change_lanes(sumo):
+        if "a" in sumo.vehicle.getIDList():
+            sumo.vehicle.setLaneChangeMode("a", 0)
+            if sumo.trafficlight.getRedYellowGreenState("C") == "yr":
+                sumo.vehicle.changeLane("a", 0, 999)
+            return sumo.vehicle.getLaneID("a")
+
+    own = nets.program(("Gr", 40), ("yr", 3), ("rG", 40), ("ry", 3), name="own")
+    trip = '<trip id="a" depart="0" from="WC" to="CE" departLane="1" departPos="70"/>'
+    config = nets.scenario(two_lanes, trip, own, name="changer", end=130)
+    watched = watched_run(tmp_path, change_lanes, scenario=config, controller=Idle, settings={"max_wait_s": 60, **settings})
+    assert {"WC_0", "WC_1"} <= set(watched.asked) and watched.summary.arrived == 1
+    assert 40 < float(audit.trips(tmp_path)["a"].get("waitingTime")) <= 60
 
 
 def test_a_working_camera_spares_an_empty_road_its_green_and_loops_do_not(crossing, tmp_path):

@@ -84,7 +84,42 @@ def test_one_stuck_loop_is_noticed_and_no_other(tmp_path, monkeypatch, loop, how
     )
     summary = watched_run(tmp_path / "run", scenario=config, controller="fixed", settings={"sensors": "loops"}).summary
     (warning,) = summary.warnings
-    assert warning.count("'loop ") == 1 and "NC_0" in warning
+    assert warning.count("'loop ") == 1 and "NC_0" in warning and "seemed stuck" in warning
+
+
+def test_a_loop_in_a_lane_that_every_driver_leaves_is_not_taken_for_stuck(tmp_path):
+    """They pass the left lane's upstream loop, and only then move over."""
+
+    def move_over(sumo):
+        for name in sumo.edge.getLastStepVehicleIDs("WC"):
+            sumo.vehicle.setLaneChangeMode(name, 0)
+            if sumo.vehicle.getLanePosition(name) > 165:
+                sumo.vehicle.changeLane(name, 0, 99)
+
+    nodes = {"W": (-200, 0), "C": (0, 0, LIGHT), "E": (100, 0)}
+    net = nets.network(tmp_path, nodes, ['WC numLanes="2"', 'CE numLanes="2"'])
+    demand = '<flow id="a" from="WC" to="CE" period="8" departLane="1" end="280"/>'
+    config = nets.scenario(net, demand, nets.program(("GG", 8), ("yy", 3), ("rr", 19), name="own"), end=300)
+    job = {"scenario": config, "controller": "fixed", "settings": {"sensors": "loops"}}
+    assert not watched_run(tmp_path / "run", move_over, **job).summary.warnings
+
+
+def test_a_loop_on_a_road_that_nobody_takes_is_not_said_to_be_stuck(fork, tmp_path):
+    demand = nets.flows("WA BS", period_s=8, end_s=300)
+    config = nets.scenario(fork.parent / "city.net.xml", demand, name="one-way", end=300)
+    warnings = run(config, out=tmp_path, controller="fixed", settings={"sensors": "loops"}).warnings
+    assert not any("stuck" in warning for warning in warnings)
+
+
+def test_with_no_detectors_a_through_road_is_taken_for_busier_than_a_blind_alley(tmp_path):
+    nodes = {"W": (-900, 0), "C": (0, 0, LIGHT), "E": (900, 0), "N": (0, 40)}
+    net = nets.network(tmp_path, nodes, ["WC", "CW", "EC", "CE", 'NC speed="4"', 'CN speed="4"'])
+    config = nets.scenario(net, "", end=300)
+    watched = watched_run(tmp_path / "run", scenario=config, controller="fixed", settings={"sensors": "own"})
+    began = dict(zip((road.id for road in watched.network.roads), sum(seen.began for seen in watched.seen), strict=True))
+    assert began["WC"] > 2 * began["NC"] > 0
+    margins = [seen.lane_vehicles.sum() - seen.density.sum() for seen in watched.seen]
+    assert 1 < max(margins) < 10 and min(margins) > -1e-6
 
 
 def test_loops_on_a_motorway_tell_how_dense_a_jammed_merge_is(tmp_path):
