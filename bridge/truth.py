@@ -6,35 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from noir_sumo.controller.census import Census
 from noir_sumo.controller.numerics.arrays import Bools, Floats, Ints
 from noir_sumo.controller.protocol import Travellers
 
 
-class Census(NamedTuple):
-    """Every vehicle, counted where it is. `moves` keeps adding up; the rest hold one tick."""
-
-    counts: Floats
-    """(elements,) This and the next four are as in `Elements`."""
-    halted: Floats
-    speeds: Floats
-    moves: Floats
-    advanced: Floats
-    lane_vehicles: Floats
-    """(lanes,)"""
-    lane_halted: Floats
-    edge_vehicles: Floats
-    """(edges,)"""
-    began: Floats
-    """(edges,) Trips that began on each."""
-    ended: Floats
-    passed: Floats
-    """(links,) Vehicles that passed each stop line."""
-    near_vehicles: Floats
-    """(lanes,) Vehicles close to the light at each lane's end."""
-    near_halted: Floats
-
-
-class Fleet(NamedTuple):
+class VehicleStates(NamedTuple):
     """Every vehicle by itself. Each array is (vehicles,), and is not changed afterwards."""
 
     places: Ints
@@ -49,11 +26,11 @@ class Fleet(NamedTuple):
     """Its index at the tick before, or -1."""
 
 
-def no_fleet() -> Fleet:
+def no_states() -> VehicleStates:
     """That before the first tick."""
     whole = np.zeros(0, np.int64)
     real = np.zeros(0)
-    return Fleet(places=whole, positions_m=real, speeds=real, lengths_m=real, keys=whole, earlier=whole)
+    return VehicleStates(places=whole, positions_m=real, speeds=real, lengths_m=real, keys=whole, earlier=whole)
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,7 +41,7 @@ class Traffic:
     backlog: Floats
     """(edges,) Vehicles that are due to start on each but find no room."""
     travellers: Travellers
-    fleet: Fleet | None = None
+    states: VehicleStates | None = None
     """None where the sensors are ideal, and so need only the census."""
 
     @property

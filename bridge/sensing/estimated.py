@@ -6,11 +6,10 @@ from noir_sumo.bridge.sensing.readings import Readings, read_only
 from noir_sumo.bridge.sensing.roadside import Roadside
 from noir_sumo.bridge.travellers.people_sensors import PeopleSensors
 from noir_sumo.bridge.truth import Traffic
+from noir_sumo.controller.census import Census
 from noir_sumo.controller.estimation.equipment import Equipment
 from noir_sumo.controller.estimation.estimator import Estimator
-from noir_sumo.controller.estimation.tally import Estimate
 from noir_sumo.controller.numerics.arrays import Letters
-from noir_sumo.controller.protocol import Elements
 from noir_sumo.controller.settings import Settings
 from noir_sumo.networks.network import Network
 
@@ -23,28 +22,15 @@ class EstimatingSensors:
         self._roadside = Roadside(network, equipment, settings, seed)
         self._people = PeopleSensors(network, self._roadside.cameras, settings, seed)
         self._estimator = Estimator(network, equipment, settings)
-        self._shown = Estimate._make(map(read_only, self._estimator.estimate))
+        self._census = Census._make(map(read_only, self._estimator.estimate))
+        self._backlog = read_only(self._estimator.backlog)
 
     def read(self, traffic: Traffic, lights: Letters) -> Readings:
         """This tick's estimate."""
         detections = self._roadside.detect(traffic)
         self._estimator.update(detections, lights)
-        estimate = self._shown
-        return Readings(
-            edge_vehicles=estimate.edge_vehicles,
-            backlog=estimate.backlog,
-            began=estimate.began,
-            ended=estimate.ended,
-            lane_vehicles=estimate.lane_vehicles,
-            lane_halted=estimate.lane_halted,
-            near_vehicles=estimate.near_vehicles,
-            near_halted=estimate.near_halted,
-            passed=estimate.passed,
-            pedestrians=detections.buttons,
-            travellers=self._people.read(traffic.travellers, estimate.lane_vehicles, detections.buttons),
-            elements=Elements(estimate.counts, estimate.halted, estimate.speeds, estimate.moves, estimate.advanced),
-            coverage=self._estimator.coverage,
-        )
+        travellers = self._people.read(traffic.travellers, self._census.lane_vehicles, detections.buttons)
+        return Readings.of(self._census, self._backlog, detections.buttons, travellers, self._estimator.coverage)
 
     def ignored(self) -> dict[str, bool]:
         """The names of the detectors that control does without, and whether each may only be unused."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from noir_sumo.bridge.sensing.chance import draw
 from noir_sumo.bridge.sensing.tracking import links_between
-from noir_sumo.bridge.truth import Fleet
+from noir_sumo.bridge.truth import VehicleStates
 from noir_sumo.controller.estimation.equipment import SWITCH, Loop, Records
 from noir_sumo.controller.numerics.arrays import Bools, Floats, Ints, floats, ragged
 from noir_sumo.controller.numerics.compiled import fixed_types, kernel
@@ -63,7 +63,7 @@ class InductionLoops:
         self._presences = fixed_types(_presences)
         self._switches = fixed_types(_switches)
 
-    def read(self, before: Fleet, now: Fleet, stuck: Ints) -> Records:
+    def read(self, before: VehicleStates, now: VehicleStates, stuck: Ints) -> Records:
         """This tick's `SWITCH`es. `stuck` (loops,) is 1 for one that is stuck on, -1 for off, and else 0."""
         presences, self._under, self._left_m = self._presences(
             self._layout, self._graph, before, now, self._under, self._left_m, self._tick_s
@@ -75,7 +75,13 @@ class InductionLoops:
 
 @kernel
 def _presences(
-    layout: _Layout, graph: Graph, before: Fleet, now: Fleet, was_under: Ints, had_left_m: Floats, tick_s: float
+    layout: _Layout,
+    graph: Graph,
+    before: VehicleStates,
+    now: VehicleStates,
+    was_under: Ints,
+    had_left_m: Floats,
+    tick_s: float,
 ) -> tuple[Floats, Ints, Floats]:
     """Rows of a loop, and the shares of the tick from and until which a vehicle was over it; 2 if it still is.
 

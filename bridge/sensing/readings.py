@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noir_sumo.controller.census import Census
 from noir_sumo.controller.estimation.equipment import Coverage
 from noir_sumo.controller.numerics.arrays import Bools, Floats
 from noir_sumo.controller.protocol import Elements, Travellers
@@ -37,6 +38,32 @@ class Readings:
     elements: Elements
     coverage: Coverage | None = None
     """None for ideal sensors, which overlook nobody."""
+
+    @classmethod
+    def of(
+        cls,
+        census: Census,
+        backlog: Floats,
+        pedestrians: Bools,
+        travellers: Travellers,
+        coverage: Coverage | None = None,
+    ) -> "Readings":
+        """Those of a census, whether it is true or estimated."""
+        return cls(
+            edge_vehicles=census.edge_vehicles,
+            backlog=backlog,
+            began=census.began,
+            ended=census.ended,
+            lane_vehicles=census.lane_vehicles,
+            lane_halted=census.lane_halted,
+            near_vehicles=census.near_vehicles,
+            near_halted=census.near_halted,
+            passed=census.passed,
+            pedestrians=pedestrians,
+            travellers=travellers,
+            elements=Elements(census.counts, census.halted, census.speeds, census.moves, census.advanced),
+            coverage=coverage,
+        )
 
 
 def read_only(values: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from noir_sumo.bridge.sensing.induction import InductionLoops
 from noir_sumo.bridge.sensing.sightings import Probes, TurnCounts, Views
-from noir_sumo.bridge.truth import Traffic, no_fleet
+from noir_sumo.bridge.truth import Traffic, no_states
 from noir_sumo.controller.estimation.equipment import REPORT, SIGHTING, SWITCH, Detections, Equipment, Records
 from noir_sumo.controller.estimation.estimator import age_s
 from noir_sumo.controller.estimation.ways import place_lengths_m
@@ -47,27 +47,27 @@ class Roadside:
         self._reports: deque[Records] = deque(
             [self._no_reports] * round(age_s(settings.probe_delay_s, tick_s) / tick_s)
         )
-        self._before = no_fleet()
+        self._before = no_states()
         self._tick = 0
 
     def detect(self, traffic: Traffic) -> Detections:
         """What reaches the cabinet at this tick."""
         equipment = self._equipment
-        fleet = traffic.fleet
-        assert fleet is not None  # the tracker of a run with detectors has it
+        states = traffic.states
+        assert states is not None  # the tracker of a run with detectors has it
         self._tick += 1
-        switches = self._loops.read(self._before, fleet, self._stuck_loops) if equipment.loops else self._no_switches
-        self._before = fleet
+        switches = self._loops.read(self._before, states, self._stuck_loops) if equipment.loops else self._no_switches
+        self._before = states
         turns = self._turns.read(traffic.census.passed, self._tick)
-        self._pictures.append((self._cameras.read(fleet, self._stuck_views, self._tick), turns))
-        self._reports.append(self._probes.read(fleet, self._tick) if equipment.has_probes else self._no_reports)
+        self._pictures.append((self._cameras.read(states, self._stuck_views, self._tick), turns))
+        self._reports.append(self._probes.read(states, self._tick) if equipment.has_probes else self._no_reports)
         pictures, turns = self._pictures.popleft()
         return Detections(
             switches=switches,
             pictures=pictures,
             turns=turns,
             dark=self._dark,
-            areas=self._areas.read(fleet, self._stuck_views, self._tick),
+            areas=self._areas.read(states, self._stuck_views, self._tick),
             reports=self._reports.popleft(),
             buttons=traffic.pedestrians & equipment.has_buttons,
         )

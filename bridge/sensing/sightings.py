@@ -6,7 +6,7 @@ from collections.abc import Set
 import numpy as np
 
 from noir_sumo.bridge.sensing.chance import draw
-from noir_sumo.bridge.truth import Fleet
+from noir_sumo.bridge.truth import VehicleStates
 from noir_sumo.controller.estimation.equipment import REPORT, SIGHTING, Records, View
 from noir_sumo.controller.numerics.arrays import Floats, Ints, ints, offsets
 from noir_sumo.controller.numerics.compiled import fixed_types, kernel
@@ -34,12 +34,12 @@ class Views:
         self._faults = float(faults[0]), float(faults[1])
         self._look = fixed_types(_look)
 
-    def read(self, fleet: Fleet, stuck: Ints, tick: int) -> Records:
+    def read(self, states: VehicleStates, stuck: Ints, tick: int) -> Records:
         """This tick's `SIGHTING`s. A view that is stuck on shows one vehicle that stands, and one stuck off none."""
         if not len(self._spans):
             return np.zeros(0, SIGHTING)
-        found = np.empty(2 * len(fleet.places) + len(stuck), SIGHTING)
-        count = self._look(found, self._spans, self._first_span, self._span_of_place, fleet, stuck, self._faults, tick)
+        found = np.empty(2 * len(states.places) + len(stuck), SIGHTING)
+        count = self._look(found, self._spans, self._first_span, self._span_of_place, states, stuck, self._faults, tick)
         found = found[:count]
         return found[np.lexsort((found["position_m"], found["place"], found["in_view"]))]
 
@@ -50,21 +50,21 @@ def _look(
     spans: Records,
     first_span: Ints,
     span_of_place: Ints,
-    fleet: Fleet,
+    states: VehicleStates,
     stuck: Ints,
     faults: tuple[float, float],
     tick: int,
 ) -> int:
     count = 0
-    for vehicle, place in enumerate(fleet.places):
+    for vehicle, place in enumerate(states.places):
         if span_of_place[place] < 0:
             continue
         span = spans[span_of_place[place]]
-        if stuck[span.in_view] or not span.from_m <= fleet.positions_m[vehicle] <= span.to_m:
+        if stuck[span.in_view] or not span.from_m <= states.positions_m[vehicle] <= span.to_m:
             continue
-        key = fleet.keys[vehicle]
+        key = states.keys[vehicle]
         if draw(key, tick, _MISSED) >= faults[0]:
-            count = _write(out, count, span, fleet.positions_m[vehicle], fleet.speeds[vehicle])
+            count = _write(out, count, span, states.positions_m[vehicle], states.speeds[vehicle])
         if draw(key, tick, _FALSE) < faults[1]:
             choices = first_span[span.in_view + 1] - first_span[span.in_view]
             span = spans[first_span[span.in_view] + int(draw(key, tick, _SPAN_DRAW) * choices)]
@@ -126,32 +126,32 @@ class Probes:
         self._rows = np.zeros(0, np.int64)
         self._report = fixed_types(_report)
 
-    def read(self, fleet: Fleet, tick: int) -> Records:
+    def read(self, states: VehicleStates, tick: int) -> Records:
         """This tick's `REPORT`s."""
-        found = np.empty(len(fleet.places), REPORT)
-        count, self._rows = self._report(found, fleet, self._rows, self._graph, self._share, self._noise_m, tick)
+        found = np.empty(len(states.places), REPORT)
+        count, self._rows = self._report(found, states, self._rows, self._graph, self._share, self._noise_m, tick)
         return found[:count]
 
 
 @kernel
 def _report(
-    out: Records, fleet: Fleet, earlier_rows: Ints, graph: Graph, share: float, noise_m: float, tick: int
+    out: Records, states: VehicleStates, earlier_rows: Ints, graph: Graph, share: float, noise_m: float, tick: int
 ) -> tuple[int, Ints]:
     """Returns how many reports there are, and each vehicle's row among them, or -1."""
-    rows = np.full(len(fleet.places), -1)
+    rows = np.full(len(states.places), -1)
     count = 0
-    for vehicle, place in enumerate(fleet.places):
-        key = fleet.keys[vehicle]
+    for vehicle, place in enumerate(states.places):
+        key = states.keys[vehicle]
         if place < 0 or draw(key, 0, _IS_PROBE) >= share:
             continue
         normal = np.sqrt(-2 * np.log(1 - draw(key, tick, _RADIUS))) * np.cos(2 * np.pi * draw(key, tick, _ANGLE))
-        position_m = fleet.positions_m[vehicle] + noise_m * normal
+        position_m = states.positions_m[vehicle] + noise_m * normal
         is_on_road = place < len(graph.lane_edge) and 0 <= position_m <= graph.lane_length_m[place]
         report = out[count]
-        report.earlier = earlier_rows[fleet.earlier[vehicle]] if fleet.earlier[vehicle] >= 0 else -1
+        report.earlier = earlier_rows[states.earlier[vehicle]] if states.earlier[vehicle] >= 0 else -1
         report.edge = graph.lane_edge[place] if is_on_road else -1
         report.position_m = position_m if is_on_road else 0.0
-        report.speed = fleet.speeds[vehicle]
+        report.speed = states.speeds[vehicle]
         rows[vehicle] = count
         count += 1
     return count, rows

@@ -6,10 +6,11 @@ from zlib import crc32
 import numpy as np
 
 from noir_sumo.bridge.sensing.readings import read_only
-from noir_sumo.bridge.sensing.tracking import empty_census, track
+from noir_sumo.bridge.sensing.tracking import track
 from noir_sumo.bridge.sumo.vehicles import Vehicles
 from noir_sumo.bridge.travellers.occupants import Occupants
-from noir_sumo.bridge.truth import Census, Fleet, Traffic, no_fleet
+from noir_sumo.bridge.truth import Traffic, VehicleStates, no_states
+from noir_sumo.controller.census import Census, empty_census
 from noir_sumo.controller.numerics.arrays import Floats, floats
 from noir_sumo.controller.numerics.compiled import fixed_types
 from noir_sumo.controller.protocol import Travellers
@@ -21,12 +22,12 @@ class Tracker:
     """Turns SUMO's vehicles and pedestrians into counts, which tell nothing of who they are or where they go."""
 
     def __init__(
-        self, vehicles: Vehicles, occupants: Occupants, network: Network, fleet_seed: int | None = None
+        self, vehicles: Vehicles, occupants: Occupants, network: Network, states_seed: int | None = None
     ) -> None:
-        """With `fleet_seed`, it also lists the vehicles one by one, for detectors whose faults that seed draws."""
-        self._fleet_seed = fleet_seed
-        self._fleet = no_fleet()
-        if fleet_seed is not None:
+        """With `states_seed`, it also lists the vehicles one by one, for detectors whose faults that seed draws."""
+        self._states_seed = states_seed
+        self._states = no_states()
+        if states_seed is not None:
             vehicles.measure_along_links()
         self._vehicles = vehicles
         self._occupants = occupants
@@ -53,15 +54,15 @@ class Tracker:
             self._index, earlier_index, (places, positions_m, speeds), self._census.lane_vehicles
         )
         travellers = Travellers(lane_people=lane_people, waiting=self._pedestrians(), reports=reports)
-        if self._fleet_seed is None:
+        if self._states_seed is None:
             return Traffic(self._shown, backlog, travellers)
-        lengths_m = np.append(self._fleet.lengths_m, 0.0)[earlier_index]
-        keys = np.append(self._fleet.keys, 0)[earlier_index]
+        lengths_m = np.append(self._states.lengths_m, 0.0)[earlier_index]
+        keys = np.append(self._states.keys, 0)[earlier_index]
         for new in np.flatnonzero(earlier_index < 0).tolist():
             lengths_m[new] = self._vehicles.length_m(ids[new])
-            keys[new] = self._fleet_seed << 32 | crc32(ids[new].encode(errors="replace"))
-        self._fleet = Fleet(places, positions_m, speeds, lengths_m, keys, earlier_index)
-        return Traffic(self._shown, backlog, travellers, self._fleet)
+            keys[new] = self._states_seed << 32 | crc32(ids[new].encode(errors="replace"))
+        self._states = VehicleStates(places, positions_m, speeds, lengths_m, keys, earlier_index)
+        return Traffic(self._shown, backlog, travellers, self._states)
 
     def _pedestrians(self) -> Floats:
         wanted = self._vehicles.crossings_wanted() if self._crossings else None

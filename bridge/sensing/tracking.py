@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noir_sumo.bridge.truth import Census
+from noir_sumo.controller.census import Census
 from noir_sumo.controller.estimation.equipment import HALTED_M_PER_S
 from noir_sumo.controller.numerics.arrays import Floats, Ints
 from noir_sumo.controller.numerics.compiled import kernel, lean_kernel
@@ -12,26 +12,6 @@ from noir_sumo.controller.refined.graph import Graph
 _MOST_LINKS_IN_A_TICK = 6
 """Further apart than this, a vehicle was teleported."""
 _MOST_EDGES_SEARCHED = 200
-
-
-def empty_census(graph: Graph) -> Census:
-    """The counts before any vehicle has been seen."""
-    elements = len(graph.element_lane)
-    return Census(
-        counts=np.zeros(elements),
-        halted=np.zeros(elements),
-        speeds=np.zeros(elements),
-        moves=np.zeros((elements, 5)),
-        advanced=np.zeros(graph.lanes),
-        lane_vehicles=np.zeros(graph.lanes),
-        lane_halted=np.zeros(graph.lanes),
-        edge_vehicles=np.zeros(graph.edges),
-        began=np.zeros(graph.edges),
-        ended=np.zeros(graph.edges),
-        passed=np.zeros(len(graph.link_to)),
-        near_vehicles=np.zeros(graph.lanes),
-        near_halted=np.zeros(graph.lanes),
-    )
 
 
 @kernel

@@ -114,7 +114,7 @@ class WaitClocks:
         self._blind_s = np.zeros(len(clocks))
         """How much sooner each light is due if it has no working detector."""
         self._spare_s = np.zeros(len(clocks))
-        """How much sooner each is due while someone waits, so that the lane beside it can be served in time after it."""
+        """How much sooner each is due while someone waits, so that the lane beside can be served in time too."""
         self._spare_s[: len(outer)] = _spare_for_beside_s(network, outer, self._tick_s)
         self._hurry_s = np.zeros(len(clocks))
         self._most_hurry_s = 0.0

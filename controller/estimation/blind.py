@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from noir_sumo.controller.census import Census
 from noir_sumo.controller.estimation.belief import Belief
 from noir_sumo.controller.estimation.equipment import Records
 from noir_sumo.controller.estimation.first_flows import first_flows
-from noir_sumo.controller.estimation.tally import Estimate
 from noir_sumo.controller.numerics.arrays import Floats, floats, sum_by
 from noir_sumo.controller.refined.graph import Graph
 from noir_sumo.networks.network import Network
@@ -65,7 +65,7 @@ class BlindLanes:
         by_map = weights / sum_by(source, weights, places)[source] * sum_by(source, ways["prior"], places)[source]
         ways["prior"] += self._tuning.map_share * (by_map - ways["prior"])
 
-    def add_margins(self, estimate: Estimate, places: Records, tick_s: float) -> None:
+    def add_margins(self, estimate: Census, places: Records, tick_s: float) -> None:
         """Put them on the lanes, once for each tick. The roads' totals stay those that are expected."""
         graph = self._graph
         self._seconds += tick_s

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from noir_sumo.controller.census import empty_census
 from noir_sumo.controller.estimation.belief import PACKET, Belief, tidy
 from noir_sumo.controller.estimation.blind import BlindLanes, BlindTuning
 from noir_sumo.controller.estimation.checkpoints import ClaimTuning, build_checkpoints
@@ -18,7 +19,7 @@ from noir_sumo.controller.estimation.health import Health, guarding_cameras, mis
 from noir_sumo.controller.estimation.loop_evidence import take_switches
 from noir_sumo.controller.estimation.motion import MotionTuning, cross, drive, see_lights
 from noir_sumo.controller.estimation.probe_evidence import take_reports
-from noir_sumo.controller.estimation.tally import Estimate, count_up, empty_estimate
+from noir_sumo.controller.estimation.tally import count_up
 from noir_sumo.controller.estimation.unseen import SOURCE, QueueTuning, follow_unseen
 from noir_sumo.controller.estimation.view_evidence import OUTLOOK, take_sightings, take_turns
 from noir_sumo.controller.estimation.ways import WAY, build_chain
@@ -67,8 +68,10 @@ class Estimator:
         self._blind: BlindLanes | None = None
         self._graph = build_graph(network)
         self._near = approaches(network, self._graph, NEAR_M)
-        self.estimate: Estimate = empty_estimate(self._graph)
+        self.estimate = empty_census(self._graph)
         """Each `update` renews its arrays in place."""
+        self.backlog = np.zeros(self._graph.edges)
+        """(edges,) The queues that reach beyond the network's edge. It is renewed in the same way."""
         self._belief = self._first_belief(network)
         self._number_detectors()
         self._health = Health(network, equipment, self._camera_age_s)
@@ -152,7 +155,10 @@ class Estimator:
     def update(self, detections: Detections, lights: Letters) -> None:
         """Move on by a tick, in which each link showed its letter of `lights`."""
         self._make_room(
-            len(detections.switches) + len(detections.pictures) + len(detections.areas) + self._widest * len(detections.reports)
+            len(detections.switches)
+            + len(detections.pictures)
+            + len(detections.areas)
+            + self._widest * len(detections.reports)
         )
         belief = self._belief
         belief.began.fill(0.0)
@@ -175,7 +181,14 @@ class Estimator:
             self._follow_unseen(belief, self._sources, step_s, self._queue_tuning)
             self._settle()
         self._count_up(
-            self.estimate, belief, self._graph, self._near, self._tick_s, self._camera_age_s, self._queue_tuning
+            self.estimate,
+            self.backlog,
+            belief,
+            self._graph,
+            self._near,
+            self._tick_s,
+            self._camera_age_s,
+            self._queue_tuning,
         )
         if self._blind is not None:
             self._blind.add_margins(self.estimate, belief.places, self._tick_s)

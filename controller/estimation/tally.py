@@ -1,9 +1,6 @@
 """Counts what is believed, in the form in which ideal sensors count what is there."""
 
-from typing import NamedTuple
-
-import numpy as np
-
+from noir_sumo.controller.census import Census
 from noir_sumo.controller.estimation.belief import Belief, is_pinned, piece_at
 from noir_sumo.controller.estimation.checkpoints import stranger_rate
 from noir_sumo.controller.estimation.equipment import HALTED_M_PER_S, Record
@@ -25,49 +22,10 @@ _OVERDUE_LAGS = (0.13, 0.47, 1.0, 2.4)
 """The means of the quarters of an exponential distribution whose mean is 1."""
 
 
-class Estimate(NamedTuple):
-    """Expected numbers of vehicles. The fields are those of `Readings` and `Elements`."""
-
-    counts: Floats
-    halted: Floats
-    speeds: Floats
-    moves: Floats
-    advanced: Floats
-    lane_vehicles: Floats
-    lane_halted: Floats
-    near_vehicles: Floats
-    near_halted: Floats
-    edge_vehicles: Floats
-    backlog: Floats
-    began: Floats
-    ended: Floats
-    passed: Floats
-
-
-def empty_estimate(graph: Graph) -> Estimate:
-    """That of a network with no traffic."""
-    elements = len(graph.element_lane)
-    return Estimate(
-        counts=np.zeros(elements),
-        halted=np.zeros(elements),
-        speeds=np.zeros(elements),
-        moves=np.zeros((elements, 5)),
-        advanced=np.zeros(graph.lanes),
-        lane_vehicles=np.zeros(graph.lanes),
-        lane_halted=np.zeros(graph.lanes),
-        near_vehicles=np.zeros(graph.lanes),
-        near_halted=np.zeros(graph.lanes),
-        edge_vehicles=np.zeros(graph.edges),
-        backlog=np.zeros(graph.edges),
-        began=np.zeros(graph.edges),
-        ended=np.zeros(graph.edges),
-        passed=np.zeros(len(graph.link_to)),
-    )
-
-
 @lean_kernel
 def count_up(
-    out: Estimate,
+    out: Census,
+    backlog: Floats,
     belief: Belief,
     graph: Graph,
     near: tuple[Ints, Ints],
@@ -75,12 +33,13 @@ def count_up(
     picture_age_s: float,
     tuning: QueueTuning,
 ) -> None:
-    """Fill `out`, whose `moves` are the belief's own."""
+    """Fill `out`, whose `moves` are the belief's own, and the `backlog` (edges,)."""
     for values in (out.counts, out.halted, out.speeds, out.advanced, out.lane_vehicles, out.lane_halted):
         values.fill(0.0)
-    for values in (out.near_vehicles, out.near_halted, out.edge_vehicles, out.backlog, out.began, out.ended):
+    for values in (out.near_vehicles, out.near_halted, out.edge_vehicles, out.began, out.ended):
         values.fill(0.0)
     out.passed.fill(0.0)
+    backlog.fill(0.0)
     for packet in belief.packets[: belief.used[0]]:
         if packet.late_s > 0 and not is_pinned(packet) and packet.probe < 0:
             _count_overdue(out, belief, packet, picture_age_s, tuning)
@@ -89,7 +48,7 @@ def count_up(
     _report_passed(out, belief, graph)
     for point in belief.points:
         if point.is_working:
-            _count_queue(out, belief, graph, point, believed_queue(belief, point, tuning))
+            _count_queue(out, backlog, belief, graph, point, believed_queue(belief, point, tuning))
     for element, lane in enumerate(graph.element_lane):
         if out.counts[element] == 0:
             continue
@@ -119,7 +78,7 @@ def count_up(
 
 
 @inner_kernel
-def _write_off(out: Estimate, belief: Belief, graph: Graph, tick_s: float) -> None:
+def _write_off(out: Census, belief: Belief, graph: Graph, tick_s: float) -> None:
     """Vehicles that were counted onto a road, and are neither there nor have left, are said to end their trips there.
 
     A controller would else take the road for one that lets nobody out.
@@ -136,7 +95,7 @@ def _write_off(out: Estimate, belief: Belief, graph: Graph, tick_s: float) -> No
 
 
 @inner_kernel
-def _add(out: Estimate, element: int, vehicles: float, speed: float) -> None:
+def _add(out: Census, element: int, vehicles: float, speed: float) -> None:
     out.counts[element] += vehicles
     if speed < HALTED_M_PER_S:
         out.halted[element] += vehicles
@@ -145,7 +104,7 @@ def _add(out: Estimate, element: int, vehicles: float, speed: float) -> None:
 
 
 @inner_kernel
-def _count_packet(out: Estimate, belief: Belief, packet: Record, tick_s: float) -> None:
+def _count_packet(out: Census, belief: Belief, packet: Record, tick_s: float) -> None:
     """One that a detector has may be beyond its place's end. It is counted further on, as far as its way is sure."""
     place = belief.places[packet.place]
     position_m = packet.position_m
@@ -164,7 +123,7 @@ def _count_packet(out: Estimate, belief: Belief, packet: Record, tick_s: float) 
 
 
 @inner_kernel
-def _count_overdue(out: Estimate, belief: Belief, packet: Record, picture_age_s: float, tuning: QueueTuning) -> None:
+def _count_overdue(out: Census, belief: Belief, packet: Record, picture_age_s: float, tuning: QueueTuning) -> None:
     """One that waits to be claimed may come at any time within its spread. So it is counted along its way back.
 
     A controller would else keep a green for it, second after second, as for a vehicle that is about to arrive.
@@ -185,7 +144,7 @@ def _count_overdue(out: Estimate, belief: Belief, packet: Record, picture_age_s:
 
 
 @inner_kernel
-def _count_passing(out: Estimate, belief: Belief, lane: Record, packet: Record) -> None:
+def _count_passing(out: Census, belief: Belief, lane: Record, packet: Record) -> None:
     """Count a vehicle that is taken to be over the stop line, although its detector has yet to tell that."""
     ways = belief.ways[lane.first_way : lane.end_way]
     total = 0.0
@@ -198,7 +157,7 @@ def _count_passing(out: Estimate, belief: Belief, lane: Record, packet: Record) 
 
 
 @inner_kernel
-def _report_passed(out: Estimate, belief: Belief, graph: Graph) -> None:
+def _report_passed(out: Census, belief: Belief, graph: Graph) -> None:
     """`out.passed` comes in with the vehicles that are only taken to have passed.
 
     Each vehicle is reported once, as early as can be. If its link was guessed wrong, later reports make up for that.
@@ -216,7 +175,7 @@ def _report_passed(out: Estimate, belief: Belief, graph: Graph) -> None:
 
 
 @inner_kernel
-def _count_queue(out: Estimate, belief: Belief, graph: Graph, point: Record, vehicles: float) -> None:
+def _count_queue(out: Census, backlog: Floats, belief: Belief, graph: Graph, point: Record, vehicles: float) -> None:
     """Fill the room upstream of a checkpoint. What does not fit before the network's edge is a backlog."""
     if vehicles <= 0:
         return
@@ -234,7 +193,7 @@ def _count_queue(out: Estimate, belief: Belief, graph: Graph, point: Record, veh
         if vehicles <= 0.01 or (place.is_lit and place.link >= 0):
             return
         if place.before < 0:
-            out.backlog[graph.lane_edge[place.lane]] += vehicles
+            backlog[graph.lane_edge[place.lane]] += vehicles
             return
         place = belief.places[place.before]
         first = place.element

@@ -205,7 +205,9 @@ def test_a_driver_who_changes_lanes_at_the_worst_moment_waits_no_longer(two_lane
     own = nets.program(("Gr", 40), ("yr", 3), ("rG", 40), ("ry", 3), name="own")
     trip = '<trip id="a" depart="0" from="WC" to="CE" departLane="1" departPos="70"/>'
     config = nets.scenario(two_lanes, trip, own, name="changer", end=130)
-    watched = watched_run(tmp_path, change_lanes, scenario=config, controller=Idle, settings={"max_wait_s": 60, **settings})
+    watched = watched_run(
+        tmp_path, change_lanes, scenario=config, controller=Idle, settings={"max_wait_s": 60, **settings}
+    )
     assert {"WC_0", "WC_1"} <= set(watched.asked) and watched.summary.arrived == 1
     assert 40 < float(audit.trips(tmp_path)["a"].get("waitingTime")) <= 60
 

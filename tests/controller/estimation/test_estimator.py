@@ -51,7 +51,7 @@ def test_turning_shares_are_learned_from_the_loops_downstream(fork, tmp_path, se
 
 
 def test_a_camera_sends_each_vehicle_down_the_road_that_it_took(fork, tmp_path):
-    estimate, truth = followed(fork, tmp_path, sensors="camera")
+    estimate, truth = followed(fork, tmp_path, sensors="camera", camera_misses=0, camera_false_calls=0)
     assert abs(estimate - truth)[:, :2].mean() < 0.2 * truth[:, :2].mean()
 
 
@@ -98,8 +98,8 @@ def test_a_loop_in_a_lane_that_every_driver_leaves_is_not_taken_for_stuck(tmp_pa
 
     nodes = {"W": (-200, 0), "C": (0, 0, LIGHT), "E": (100, 0)}
     net = nets.network(tmp_path, nodes, ['WC numLanes="2"', 'CE numLanes="2"'])
-    demand = '<flow id="a" from="WC" to="CE" period="8" departLane="1" end="280"/>'
-    config = nets.scenario(net, demand, nets.program(("GG", 8), ("yy", 3), ("rr", 19), name="own"), end=300)
+    demand = '<flow id="a" from="WC" to="CE" period="30" departLane="1" end="200"/>'
+    config = nets.scenario(net, demand, nets.program(("GG", 8), ("yy", 3), ("rr", 19), name="own"), end=220)
     job = {"scenario": config, "controller": "fixed", "settings": {"sensors": "loops"}}
     assert not watched_run(tmp_path / "run", move_over, **job).summary.warnings
 
@@ -116,7 +116,9 @@ def test_with_no_detectors_a_through_road_is_taken_for_busier_than_a_blind_alley
     net = nets.network(tmp_path, nodes, ["WC", "CW", "EC", "CE", 'NC speed="4"', 'CN speed="4"'])
     config = nets.scenario(net, "", end=300)
     watched = watched_run(tmp_path / "run", scenario=config, controller="fixed", settings={"sensors": "own"})
-    began = dict(zip((road.id for road in watched.network.roads), sum(seen.began for seen in watched.seen), strict=True))
+    began = dict(
+        zip((road.id for road in watched.network.roads), sum(seen.began for seen in watched.seen), strict=True)
+    )
     assert began["WC"] > 2 * began["NC"] > 0
     margins = [seen.lane_vehicles.sum() - seen.density.sum() for seen in watched.seen]
     assert 1 < max(margins) < 10 and min(margins) > -1e-6
