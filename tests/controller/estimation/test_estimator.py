@@ -88,7 +88,7 @@ def test_one_stuck_loop_is_noticed_and_no_other(tmp_path, monkeypatch, loop, how
 
 
 def test_a_loop_in_a_lane_that_every_driver_leaves_is_not_taken_for_stuck(tmp_path):
-    """They pass the left lane's upstream loop, and only then move over."""
+    """They pass the left lane's upstream loop, and only then move over. They come too late to be recognised."""
 
     def move_over(sumo):
         for name in sumo.edge.getLastStepVehicleIDs("WC"):
@@ -98,9 +98,9 @@ def test_a_loop_in_a_lane_that_every_driver_leaves_is_not_taken_for_stuck(tmp_pa
 
     nodes = {"W": (-200, 0), "C": (0, 0, LIGHT), "E": (100, 0)}
     net = nets.network(tmp_path, nodes, ['WC numLanes="2"', 'CE numLanes="2"'])
-    demand = '<flow id="a" from="WC" to="CE" period="30" departLane="1" end="200"/>'
-    config = nets.scenario(net, demand, nets.program(("GG", 8), ("yy", 3), ("rr", 19), name="own"), end=220)
-    job = {"scenario": config, "controller": "fixed", "settings": {"sensors": "loops"}}
+    demand = '<vType id="slow" maxSpeed="3"/><flow id="a" type="slow" from="WC" to="CE" period="20" departLane="1"/>'
+    config = nets.scenario(net, demand, nets.program(("GG", 999), name="own"), end=220)
+    job = {"scenario": config, "controller": "fixed", "settings": {"sensors": "loops", "loop_false_calls": 0}}
     assert not watched_run(tmp_path / "run", move_over, **job).summary.warnings
 
 
