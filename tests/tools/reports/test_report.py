@@ -73,6 +73,16 @@ def traces(page, chart):
     return page.evaluate("id => document.getElementById(id).data", chart)
 
 
+def test_the_estimate_is_drawn_beside_the_truth(scenario, tmp_path, open_page):
+    run(scenario, out=tmp_path, controller="fixed", settings={"sensors": "loops"})
+    page = open_page(report(tmp_path))
+    page.select_option("#road", label="side")
+    rows = nets.table(tmp_path / "estimate.csv")
+    estimated = next(trace for trace in traces(page, "road-chart") if trace["name"] == "Estimated")
+    assert estimated["y"] == pytest.approx([float(row["side"]) for row in rows], abs=0.051) and max(estimated["y"]) > 1
+    assert page.locator(".legendtext", has_text="Estimated").count() == 2
+
+
 def test_the_slider_and_the_road_picker_show_the_saved_figures(folder, open_page):
     page, rows = open_page(folder / "report.html"), nets.table(folder / "density.csv")
     assert f"{read_summary(folder).delay_s:.1f} s" in page.inner_text(".answer")
