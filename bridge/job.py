@@ -145,6 +145,9 @@ def _run_warnings(prepared: Prepared) -> Iterator[str]:
     yield from sensor_warnings(prepared.network, prepared.equipment, prepared.settings)
     if prepared.backend != "model":
         yield from wait_limit_warnings(prepared.network, prepared.choice.entry, prepared.settings)
+    if prepared.settings.junctions == "events" and (prepared.backend == "model" or not prepared.network.signals):
+        lack = "the model back end has no lights" if prepared.backend == "model" else "no signal can be driven"
+        yield f"There will be no events.csv: {lack}."
     if prepared.settings.emissions and prepared.backend == "model":
         yield "The setting emissions is ignored: the model back end has no vehicles that could emit."
     elif prepared.settings.emissions:

@@ -211,7 +211,8 @@ class Run:
                 self._save_counts()
             so_far = self._with_own_figures(self.summary)
             departures = self._live.departures if self._live else None
-            self.summary = conclude(so_far, self._folder, self.prepared.network, departures)
+            writers = self._live.last_writers if self._live else ()
+            self.summary = conclude(so_far, self._folder, self.prepared.network, departures, writers)
             for sentence in self.summary.warnings[len(so_far.warnings) :]:
                 warn(sentence)
         return self.summary

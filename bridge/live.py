@@ -37,6 +37,8 @@ class Live:
     """Those that arose since the start."""
     locks: list[Lock] | None = None
     """Those found so far. The paper's model has no vehicles that could form one."""
+    last_writers: list[Callable[[], None]] = field(default_factory=list)
+    """These add files to the folder once SUMO has closed its own."""
 
     def warn(self, sentence: str) -> None:
         """Tell the user now, and keep it for the summary. A sentence that this run has told is not told again."""

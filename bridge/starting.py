@@ -6,15 +6,18 @@ from pathlib import Path
 
 from noir_sumo.bridge.cautions import named
 from noir_sumo.bridge.job import Prepared
+from noir_sumo.bridge.junctions.junction_records import write_junction_records
+from noir_sumo.bridge.junctions.survey import CLOSE_LOOK_S, LOOK_S, Survey
 from noir_sumo.bridge.live import Live
 from noir_sumo.bridge.locks.lookout import Lookout
+from noir_sumo.bridge.overseers import Overseers
 from noir_sumo.bridge.plants.plants import model_plant, sumo_plant
 from noir_sumo.bridge.results.recorder import EstimateRecorder, HoldRecorder, PhaseRecorder, Recorder
 from noir_sumo.bridge.results.sumo_outputs import SUMO_FOLDER
 from noir_sumo.bridge.states.notes import NoteTaker
 from noir_sumo.bridge.states.staged_state import stage_state
 from noir_sumo.bridge.sumo.departures import PATIENCE_OPTION, Departures, is_patience_lifted
-from noir_sumo.bridge.sumo.process import start_sumo
+from noir_sumo.bridge.sumo.process import Sumo, start_sumo
 from noir_sumo.bridge.sumo.staging import Staged, stage
 from noir_sumo.bridge.truth import Truth
 from noir_sumo.controller.settings import is_ideal
@@ -35,9 +38,13 @@ def start(prepared: Prepared, folder: Path, stack: ExitStack, *, has_sensors: bo
         )
         departures = Departures(sumo, prepared.config)
         lookout = Lookout(sumo, prepared.network, prepared.settings.on_lock)
-        plant = sumo_plant(prepared, sumo, departures, lookout, has_sensors=has_sensors)
+        survey = _new_survey(prepared, sumo)
+        overseer = Overseers(survey, lookout) if survey else lookout
+        plant = sumo_plant(prepared, sumo, departures, overseer, has_sensors=has_sensors)
         live = Live(prepared, folder, plant, sumo, stack, departures, locks=lookout.locks)
         _tell_of_locks(live, lookout)
+        if survey:
+            _record_junctions(live, survey)
         if not is_ideal(prepared.settings):
             _follow_estimate(live)
         if has_sensors and prepared.config.saves_states:
@@ -63,6 +70,28 @@ def show_progress(live: Live, progress: Progress) -> None:
         progress((truth.time_s - begin_s) / length_s)
 
     live.watchers.of_truth.append(tell)
+
+
+def _new_survey(prepared: Prepared, sumo: Sumo) -> Survey | None:
+    wanted = prepared.settings.junctions
+    if wanted == "off" or not prepared.network.signals:
+        return None
+    return Survey(sumo, prepared.network, CLOSE_LOOK_S if wanted == "events" else LOOK_S)
+
+
+def _record_junctions(live: Live, survey: Survey) -> None:
+    """Take a last look, unless the run is cut short, and write what was seen once SUMO has closed."""
+
+    def look_last(error: type[BaseException] | None, *_: object) -> None:
+        if error is None:
+            survey.look_last()
+
+    def write() -> None:
+        with_events = live.prepared.settings.junctions == "events"
+        write_junction_records(live.folder, live.prepared.network, survey.findings(), with_events=with_events)
+
+    live.stack.push(look_last)
+    live.last_writers.append(write)
 
 
 def _tell_of_locks(live: Live, lookout: Lookout) -> None:

@@ -64,6 +64,8 @@ class Settings:
     """What a run does when vehicles wait for each other."""
     emissions: bool = option(False)
     """Whether SUMO works out what every vehicle emits, for `co2_kg`."""
+    junctions: str = option("figures", choices=("figures", "events", "off"))
+    """What is recorded of each signal: its figures, those and its controller's events, or nothing."""
     people_per_car: float = option(DEFAULT_PEOPLE["car"], low=0, high=_MOST_PEOPLE)
     people_per_lorry: float = option(DEFAULT_PEOPLE["lorry"], low=0, high=_MOST_PEOPLE)
     people_per_bus: float = option(DEFAULT_PEOPLE["bus"], low=0, high=_MOST_PEOPLE)

@@ -1,6 +1,7 @@
 """Completes a run's summary from its saved files, which works just as well after its process has died."""
 
 import csv
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -27,8 +28,17 @@ def conclude_abandoned(folder: Path, status: Status, reason: str) -> Summary:
     return conclude(replace(read_summary(folder), status=status, reason=reason), folder, read_network(folder))
 
 
-def conclude(summary: Summary, folder: Path, network: Network, departures: Departures | None = None) -> Summary:
-    """Add every figure that the folder gives, and write the summary. A run whose files are cut short has failed."""
+def conclude(
+    summary: Summary,
+    folder: Path,
+    network: Network,
+    departures: Departures | None = None,
+    writers: Sequence[Callable[[], None]] = (),
+) -> Summary:
+    """Add every figure that the folder gives, and write the summary. A run whose files are cut short has failed.
+
+    The `writers` add files that are made from SUMO's own, if those are whole.
+    """
     for failure in deliver_outputs(folder / SUMO_FOLDER):
         warn(failure)
         summary = replace(summary, warnings=(*summary.warnings, failure))
@@ -54,11 +64,21 @@ def conclude(summary: Summary, folder: Path, network: Network, departures: Depar
         is_whole = summary.vehicles is not None and last_change_s is not None
         if not is_whole:
             known_until_s = last_change_s or summary.begin_s
+        is_whole = is_whole and _can_write(writers)
     if summary.status == "finished" and not is_whole:
         summary = replace(summary, status="failed", reason=_CUT_SHORT)
     summary = replace(summary, specifications=monitor.verdicts(known_until_s))
     write_summary(summary, folder)
     return summary
+
+
+def _can_write(writers: Sequence[Callable[[], None]]) -> bool:
+    try:
+        for write in writers:
+            write()
+    except OSError:
+        return False
+    return True
 
 
 def _with_density(summary: Summary, folder: Path, network: Network, monitor: Monitor) -> Summary:

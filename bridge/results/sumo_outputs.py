@@ -98,12 +98,18 @@ def shown_phases(folder: Path, network: Network) -> Iterator[tuple[float, int, i
         yield from sorted(together, key=lambda change: change[1])
 
 
-def _changes(folder: Path, network: Network) -> Iterator[tuple[float, int, int | None]]:
+def shown_states(folder: Path, network: Network) -> Iterator[tuple[float, int, str]]:
+    """For each change of the lights: its time, the signal's index, and its new state."""
     index_of = {signal.sumo_id: index for index, signal in enumerate(network.signals)}
-    shown: dict[int, int] = {}
     for row in _rows(folder / SIGNALS_FILE, "tlsState"):
         if (index := index_of.get(row.get("id"))) is not None:
-            phase = phase_showing(network.signals[index], row.get("state"), shown.get(index, 0))
-            if phase is not None:
-                shown[index] = phase
-            yield float(row.get("time")), index, phase
+            yield float(row.get("time")), index, row.get("state")
+
+
+def _changes(folder: Path, network: Network) -> Iterator[tuple[float, int, int | None]]:
+    shown: dict[int, int] = {}
+    for time_s, index, state in shown_states(folder, network):
+        phase = phase_showing(network.signals[index], state, shown.get(index, 0))
+        if phase is not None:
+            shown[index] = phase
+        yield time_s, index, phase
