@@ -40,6 +40,12 @@ def test_a_run_a_validation_and_a_demo():
     assert "paper kept the roads emptiest" in page_of("demo-1")
 
 
+def test_a_run_with_figures_for_its_junctions():
+    page = page_of("junctions-1")
+    assert 'id="junction-map"' in page and 'id="corridor"' in page and '"approach":"WC","side":"W"' in page
+    assert 'id="junction-map"' not in page_of("demo-1/paper")
+
+
 def test_a_validation_with_skill_and_intervals():
     stored = read_validation("validation-1")
     first = stored.horizons[0]

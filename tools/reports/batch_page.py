@@ -13,6 +13,7 @@ from noir_sumo.tools.batches.warned import batch_warnings
 from noir_sumo.tools.comparison.estimates import Comparison, Estimate, compare, mean_of
 from noir_sumo.tools.comparison.formats import BY_MODE_CAPTION, METHOD, by_mode, mean_text, readable
 from noir_sumo.tools.comparison.verdicts import misses, verdicts
+from noir_sumo.tools.reports.junction_changes import MOST_LISTED, JunctionChanges, junction_changes
 from noir_sumo.tools.reports.page import COLOURS, REPORT_FILE, TEMPLATES, Figure, figure, label, write_page
 
 _ROW_PX = 34
@@ -29,6 +30,7 @@ class _Section:
     charts: list[Figure]
     by_mode: list[list[str]]
     details: list[list[str]]
+    junctions: JunctionChanges | None
 
 
 def write_batch_report(folder: Path) -> Path:
@@ -50,6 +52,7 @@ def write_batch_report(folder: Path) -> Path:
         warnings=batch_warnings(runs),
         method=METHOD,
         by_mode_caption=BY_MODE_CAPTION,
+        most_listed=MOST_LISTED,
         sections=[_section(scenario, own, manifest) for scenario, own in scenarios.items()],
     )
 
@@ -61,7 +64,8 @@ def _section(scenario: str, runs: Sequence[BatchRun], manifest: Manifest) -> _Se
     if any(row.difference for row in rows):
         charts.append(_differences_chart(rows))
     modes = [row[1:] for row in by_mode(runs, manifest.baseline)]
-    return _Section(scenario, [row[1:] for row in readable(rows)], charts, modes, _details(cells))
+    junctions = junction_changes(cells, manifest.baseline)
+    return _Section(scenario, [row[1:] for row in readable(rows)], charts, modes, _details(cells), junctions)
 
 
 def _means_chart(rows: Sequence[Comparison], cells: Mapping[str, Sequence[BatchRun]]) -> Figure:

@@ -5,6 +5,7 @@ from typing import Any
 
 from noir_sumo.tools.reports import accuracy, charts, holding, wording
 from noir_sumo.tools.reports.explorer import explorer_data, stride
+from noir_sumo.tools.reports.junction_section import MOST_DIAGRAM_SIGNALS, junction_data
 from noir_sumo.tools.reports.page import REPORT_FILE, TEMPLATES, write_page
 from noir_sumo.tools.reports.saved import SavedRun, load_run
 from noir_sumo.tools.validation.validation_file import TITLES, VALIDATION_FILE, best_known, write_validation
@@ -31,6 +32,8 @@ def write_run_report(folder: Path) -> Path:
         held_places=len(holding.held_totals(run)),
         most_places=holding.MOST_PLACES,
         most_signals=charts.MOST_SIGNALS,
+        junctions=junction_data(folder, run.network, run.summary.begin_s, run.summary.end_s or run.summary.begin_s),
+        most_diagram_signals=MOST_DIAGRAM_SIGNALS,
         **exploration(run),
     )
 

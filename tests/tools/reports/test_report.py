@@ -1,3 +1,4 @@
+import json
 import shlex
 import shutil
 from pathlib import Path
@@ -7,9 +8,11 @@ import nets
 import pytest
 from commands import started
 from locking import single_track
+from lxml import html
 
-from noir_sumo.tools import read_summary, read_validation, report, run, validate
-from noir_sumo.tools.reports import explorer
+from noir_sumo.bridge.results.network_file import read_network
+from noir_sumo.tools import batch, read_summary, read_validation, report, run, validate
+from noir_sumo.tools.reports import explorer, junction_section
 
 MARKUP = "</script><img src=x onerror=alert(1)><b>Süd</b>"
 NETWORK = f"""format_version = 1
@@ -118,6 +121,8 @@ def test_names_stay_text(folder, open_page):
     assert MARKUP in page.locator("#road option").all_text_contents()
     assert MARKUP in page.locator("#worst a").all_text_contents()
     assert page.locator("#phases .ytick").all_text_contents() == ["<i>c</i>"]
+    assert page.locator("#junction option").all_text_contents() == ["<i>c</i>"]
+    assert page.locator("#corridor .annotation-text").all_text_contents() == ["<i>c</i>"]
     assert page.locator("img").count() == 0
 
 
@@ -220,3 +225,79 @@ def test_the_report_shows_the_outflow_and_where_traffic_was_held_back(folder, op
     trips = [trip for trip in audit.trips(folder).values() if float(trip["depart"]) >= 0]
     assert sum(hourly) * 30 / 3600 == summary.arrived
     assert sum(inside) * 30 == pytest.approx(sum(float(trip["duration"]) for trip in trips), rel=0.01)
+
+
+@pytest.fixture(scope="module")
+def corridor(tmp_path_factory):
+    """A batch on a street with the signals A, B and C. A and B hold it up for nobody, and a stream crosses at C."""
+    place = tmp_path_factory.mktemp("corridor")
+    nodes = {name: (200 * number, 0, 'type="traffic_light"') for number, name in enumerate("ABC", 1)}
+    nodes |= {"W": (0, 0), "E": (800, 0), "N": (600, 150), "S": (600, -150)}
+    edges = ["WA", "AB", "BC", "CE", "EC", "CB", "BA", "AW", "NC", "CS"]
+    programs = "".join(nets.program(("GG", 15), ("yy", 3), ("rr", 42), signal=name) for name in "AB")
+    net = nets.network(place, nodes, edges, programs=programs)
+    config = nets.scenario(net, nets.flows("WA CE", "EC AW", "NC CS", period_s=15, end_s=240), end=300)
+    batch(config, controllers=["fixed", "actuated"], seeds=[1, 2], out=place / "batch")
+    return place / "batch"
+
+
+def test_the_report_shows_each_junction_and_a_corridor_that_the_reader_picks(corridor, open_page):
+    folder = min(corridor.glob("runs/*_fixed_1_*"))
+    page = open_page(report(folder))
+    rows = {(row["signal"], row["approach"]): row for row in nets.table(folder / "junctions.csv")}
+    marks = [trace for trace in traces(page, "junction-map") if "text" in trace]
+    shown = {text.partition("<br>")[0]: trace["text"] for trace in marks for text in trace["hovertext"]}
+    assert shown == {name: rows[name, ""]["level_of_service"] for name in "ABC"}
+    page.select_option("#junction", label="C")
+    side = page.locator("#approaches tr:has-text('N: NC') td").all_text_contents()
+    assert float(side[2]) == pytest.approx(float(rows["C", "NC"]["control_delay_s"]), abs=0.051)
+    page.select_option("#junction-figure", label="Volume")
+    volumes = [float(rows[name, ""]["volume_per_h"]) for name in "ABC"]
+    assert sorted(traces(page, "junction-map")[-1]["marker"]["color"]) == sorted(volumes)
+
+    def stop_lines():
+        return {note["text"]: note["y"] for note in page.evaluate("byId('corridor').layout.annotations")}
+
+    page.select_option("#corridor-from", label="A from W (WA)")
+    page.select_option("#corridor-to", index=1)
+    assert stop_lines() == pytest.approx({"A": 0, "B": 200}, abs=5)
+    vehicles, _, _, green = traces(page, "corridor")
+    assert [x for x, y in zip(green["x"], green["y"], strict=True) if y == 0][:4] == [0, 15, 60, 75]
+    passed_s = [row["passed_s"] for row in nets.table(folder / "passages.csv") if row["approach"] == "WA"]
+    drawn_s = [x for x, y in zip(vehicles["x"], vehicles["y"], strict=True) if y == 0]
+    assert len(drawn_s) > 10 and drawn_s == [float(time_s) for time_s in passed_s if time_s]
+    assert all(time_s % 60 < 19 for time_s in drawn_s)
+    page.click("#corridor-back")
+    assert stop_lines() == pytest.approx({"B": 0, "A": 200}, abs=5)
+
+
+def test_a_large_runs_diagram_is_cut_down_and_says_so(corridor, monkeypatch):
+    folder = min(corridor.glob("runs/*_fixed_2_*"))
+    monkeypatch.setattr(junction_section, "MOST_PASSAGES", 10)
+    monkeypatch.setattr(junction_section, "MOST_DIAGRAM_SIGNALS", 2)
+    data = junction_section.junction_data(folder, read_network(folder), 0, 300)
+    diagram = data["diagram"]
+    assert len(data["signals"]) == 3 and len({approach["signal"] for approach in diagram["approaches"]}) == 2
+    assert 10 < sum(map(len, diagram["trips"])) < 30
+    assert f"until {diagram['end']:g} s; passages.csv has all" in report(folder).read_text(encoding="utf-8")
+
+
+def test_a_batch_shows_which_junctions_gained_and_which_lost(corridor):
+    def delay_s(controller, signal):
+        rows = [row for path in corridor.glob(f"runs/*_{controller}_*/junctions.csv") for row in nets.table(path)]
+        return (
+            sum(float(row["control_delay_s"]) for row in rows if (row["signal"], row["approach"]) == (signal, "")) / 2
+        )
+
+    (section,) = html.parse(corridor / "report.html").getroot().find_class("junctions")
+    rows = [[cell.text for cell in row] for row in section.iter("tr")][1:]
+    changes_s = {name: delay_s("actuated", name) - delay_s("fixed", name) for name in "ABC"}
+    assert [row[0] for row in rows] == sorted(changes_s, key=changes_s.get)
+    assert {row[0]: float(row[1].split()[0]) for row in rows} == pytest.approx(changes_s, abs=0.011)
+    _, *marks = json.loads(section.find(".//script").text)["data"]
+    shown = {text[0]: trace["name"] for trace in marks for text in trace["text"]}
+    for name, change, *_ in rows:
+        mean, half_width = map(float, change.split("±"))
+        assert shown[name] == ("May be chance" if abs(mean) <= half_width else "Gained" if mean < 0 else "Lost")
+    gained = list(shown.values()).count("Gained")
+    assert gained and f"Of 3 junctions, {gained} gained" in section.text_content()

@@ -3,6 +3,10 @@ const byId = id => document.getElementById(id);
 const label = name => name.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
 const timeAxis = { title: { text: "Time (s)" }, tickformat: "d" };
 const countAxis = text => ({ title: { text }, rangemode: "tozero" });
+const mapAxes = () => ({
+  xaxis: { title: { text: "East (m)" }, showgrid: false, zeroline: false, tickformat: "d" },
+  yaxis: { title: { text: "North (m)" }, showgrid: false, zeroline: false, tickformat: "d", scaleanchor: "x" },
+});
 const line = (name, x, y, style) => ({ type: "scatter", mode: "lines", name, x, y, line: style });
 const shades = ["#fde725", "#a0da39", "#4ac16d", "#1fa187", "#277f8e", "#365c8d", "#46327e", "#440154"];
 const emptyShade = "#d5d9de";
@@ -73,9 +77,7 @@ function drawMap() {
   const storages = strokes(run.meters, "#8e2a6b", 1);
   const marks = [storages, holdMarks(step), lockMarks(run.times[step])].filter(trace => trace.x.length);
   return draw("map", [chosen, ...roads, handles, ...marks], {
-    showlegend: false, hovermode: "closest", hoverdistance: 40, uirevision: "kept", margin: { l: 50, r: 10, t: 10, b: 45 },
-    xaxis: { title: { text: "East (m)" }, showgrid: false, zeroline: false, tickformat: "d" },
-    yaxis: { title: { text: "North (m)" }, showgrid: false, zeroline: false, tickformat: "d", scaleanchor: "x" },
+    showlegend: false, hovermode: "closest", hoverdistance: 40, uirevision: "kept", margin: { l: 50, r: 10, t: 10, b: 45 }, ...mapAxes(),
   });
 }
 
