@@ -52,6 +52,8 @@ class Detector:
         self._stuck: set[Party] = set()
         """Those members, and the heads of the queues that are known to wait for them."""
         self._heads: dict[_Stand, _Stand] = {}
+        self.census: Standing = {}
+        """Those who had stood for some time at the last census."""
 
     def new_rings(self, moment: Moment) -> list[Ring]:
         """The rings that the last look found, if nobody in them has moved: a light may just have turned green."""
@@ -91,6 +93,7 @@ class Detector:
         if time_s >= self._census_s + _CENSUS_S:
             self._census_s = time_s
             self._watched = moment.standing(STOOD_S - _CENSUS_S - LOOK_S)
+            self.census = self._watched
             if time_s >= self._sweep_s + _SWEEP_S:
                 self._sweep_s = time_s
                 self._heads.clear()

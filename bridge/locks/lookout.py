@@ -4,7 +4,7 @@ from noir_sumo.bridge.locks.detector import Detector
 from noir_sumo.bridge.locks.lock import Lock
 from noir_sumo.bridge.locks.moment import Moment, Standing
 from noir_sumo.bridge.locks.pedestrians import pedestrians_can_lock
-from noir_sumo.bridge.locks.places import describe, in_words
+from noir_sumo.bridge.locks.places import describe, in_words, standstill_in_words
 from noir_sumo.bridge.locks.streets import Streets
 from noir_sumo.bridge.locks.teleporting import Teleporter
 from noir_sumo.bridge.sumo.process import Sumo
@@ -14,6 +14,8 @@ STOPPED_AT_LOCK = "it met a lock, and on_lock is stop"
 _CUT_SHORT = "The run stopped at its first lock, so its figures leave out all the delay that would have followed."
 _NOT_FREED = "A lock stays although on_lock is teleport, since it holds no vehicle that SUMO can teleport."
 _MOST_TOLD = 5
+_STANDSTILL_S = 480.0
+"""A wait this long is told of even if no lock is found, since SUMO can block a vehicle in ways that show no ring."""
 _FREEING_S = 5.0
 """The time between two looks at a lock that is being freed."""
 
@@ -33,6 +35,7 @@ class Lookout:
         self._streets = Streets(sumo, network)
         self._with_pedestrians = pedestrians_can_lock(sumo)
         self._detector = Detector()
+        self._has_told_of_standstill = False
         self._teleporter = Teleporter(sumo)
 
     def look(self, time_s: float) -> None:
@@ -45,6 +48,7 @@ class Lookout:
                     self._record(ring.members, moment)
                 if self._on_lock == "teleport":
                     self._teleporter.follow(ring.members, moment)
+            self._tell_of_standstill(moment)
         self.due_s = self._detector.due_s
         if self._teleporter.is_following:
             if not self._teleporter.free(moment):
@@ -54,6 +58,20 @@ class Lookout:
     def ending(self) -> str | None:
         """Why the run is to stop, if it is."""
         return STOPPED_AT_LOCK if self.locks and self._on_lock == "stop" else None
+
+    def _tell_of_standstill(self, moment: Moment) -> None:
+        """Once, and only in a run that has no lock to draw the user's eye."""
+        if self.locks or self._has_told_of_standstill:
+            return
+        old = {
+            party: since_s
+            for party, since_s in self._detector.census.items()
+            if since_s <= moment.time_s - _STANDSTILL_S
+        }
+        if standing := moment.unmoved(old):
+            self._has_told_of_standstill = True
+            first = min(standing, key=lambda party: (standing[party], party))
+            self.warnings.append(standstill_in_words(first, moment, self._sumo, self._network))
 
     def _record(self, members: Standing, moment: Moment) -> None:
         self.locks.append(describe(members, moment, self._sumo, self._network))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from noir_sumo.bridge.cautions import named
-from noir_sumo.bridge.locks.lock import Lock
+from noir_sumo.bridge.locks.lock import Lock, Party
 from noir_sumo.bridge.locks.moment import Moment, Standing
 from noir_sumo.bridge.locks.streets import edge_of, is_inside
 from noir_sumo.bridge.sumo.process import Sumo
@@ -32,6 +32,15 @@ def in_words(lock: Lock) -> str:
     return (
         f"A lock was found at {lock.time_s:.0f} s, at {lock.place}: "
         f"the {who} had waited for each other since {lock.since_s:.0f} s."
+    )
+
+
+def standstill_in_words(party: Party, moment: Moment, sumo: Sumo, network: Network) -> str:
+    """For somebody who has stood very long in no ring that could be found."""
+    return (
+        f"At {moment.time_s:.0f} s, the {'pedestrian' if party.is_on_foot else 'vehicle'} '{party.name}' had stood for "
+        f"{moment.stood_s(party):.0f} s at {_place([moment.lane(party)], sumo, network)}. No lock was found that "
+        "explains it. Unless it waits for a stopped vehicle, a light or a gap, that place may be blocked for good."
     )
 
 

@@ -172,6 +172,7 @@ def test_a_long_wait_that_ends_by_itself_is_no_lock_and_nobody_is_teleported(tmp
     summary = run(make(tmp_path), controller="fixed", out=tmp_path / "run", settings={"on_lock": "teleport"})
     assert max(float(trip["waitingTime"]) for trip in trips(tmp_path / "run").values()) > 2 * FIVE_MINUTES_S
     assert (summary.locks, summary.teleports, summary.arrived) == ((), 0, summary.vehicles)
+    assert sum("No lock was found that explains it" in warning for warning in summary.warnings) == 1
 
 
 def test_a_queue_at_a_shut_meter_is_no_lock(tmp_path):
