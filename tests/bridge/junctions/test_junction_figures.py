@@ -157,9 +157,22 @@ def test_each_second_goes_to_the_signal_that_cost_it(tmp_path):
     assert sum(delays_s.values()) == pytest.approx(trip_delays_s(tmp_path / "run")["early"], abs=3)
 
 
-def test_a_run_with_no_traffic_has_empty_figures(tmp_path):
-    run(nets.scenario(nets.one_way_crossing(tmp_path), "", end=20), controller="fixed", out=tmp_path / "run")
+@pytest.mark.parametrize("demand", ["", car("beyond", 0, "CS") + car("short", 0, "NC")], ids=["none", "elsewhere"])
+def test_a_signal_that_nobody_passes_has_empty_figures(tmp_path, demand):
+    run(nets.scenario(nets.one_way_crossing(tmp_path), demand, end=20), controller="fixed", out=tmp_path / "run")
     assert [(row.vehicles, row.control_delay_s) for row in read_junctions(tmp_path / "run")] == [(0, None)] * 3
+
+
+def test_a_run_from_a_saved_state_counts_only_what_is_lost_after_it(tmp_path):
+    """A car stands at a red light that lasts until 100 s. SUMO's steps are short, and the state is of 60 s."""
+    net = nets.one_way_crossing(tmp_path, programs=nets.program(("rG", 97), ("ry", 3), ("Gr", 97), ("yr", 3)))
+    config = nets.scenario(net, STEADY + car("waits", 0, "NC CS"), step_length=0.3)
+    state = tmp_path / "state.xml"
+    nets.plain_sumo(config, tmp_path / "plain", "--save-state.times", 60, "--save-state.files", state)
+    run(config, controller="fixed", out=tmp_path / "run", sumo_options=["--load-state", str(state)])
+    row = approaches(tmp_path / "run")["NC"]
+    assert (row.vehicles, row.volume_per_h) == (1, 40)
+    assert row.control_delay_s == pytest.approx(40 + SPEED / (2 * 2.6), abs=0.5)
 
 
 def test_each_level_of_service_includes_its_upper_limit():
