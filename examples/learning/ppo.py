@@ -16,7 +16,9 @@ from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 DISCOUNT = 0.95
 """For each decision. With one every 5 s, the learner looks about 100 s ahead."""
+ENTROPY_BONUS = 0.003
 FIRST_RATE = 1e-3
+POLISHING_RATE = 3e-4
 HALF_RATE_EPISODES = 100
 """The learning rate falls as 1 / (1 + episodes / this), so training has no fixed end, and can be resumed."""
 STEPS_PER_UPDATE = 240
@@ -27,6 +29,7 @@ def arguments() -> argparse.Namespace:
     parser.add_argument("scenario")
     parser.add_argument("--out", type=Path, required=True, help="The model's folder. If it has one, training goes on.")
     parser.add_argument("--episodes", type=int, default=500, help="When to stop, earlier training included.")
+    parser.add_argument("--polish", action="store_true", help="For the end: smaller steps, and no bonus for exploring.")
     return parser.parse_args()
 
 
@@ -50,7 +53,7 @@ class Curve(BaseCallback):
         return True
 
 
-def train(environments: VecEnv, folder: Path, episodes: int) -> None:
+def train(environments: VecEnv, folder: Path, episodes: int, *, polishes: bool) -> None:
     """Train until the folder's curve has so many episodes, and save after every update."""
     torch.set_num_threads(1)  # the networks are small
     folder.mkdir(parents=True, exist_ok=True)
@@ -69,12 +72,13 @@ def train(environments: VecEnv, folder: Path, episodes: int) -> None:
             n_epochs=6,
             gamma=DISCOUNT,
             gae_lambda=0.85,
-            ent_coef=0.003,
             seed=seed,
             device="cpu",
         )
+    model.ent_coef = 0.0 if polishes else ENTROPY_BONUS
+    first_rate = POLISHING_RATE if polishes else FIRST_RATE
     while curve.episodes < episodes:
-        model.lr_schedule = ConstantSchedule(FIRST_RATE / (1 + curve.episodes / HALF_RATE_EPISODES))
+        model.lr_schedule = ConstantSchedule(first_rate / (1 + curve.episodes / HALF_RATE_EPISODES))
         model.learn(STEPS_PER_UPDATE * environments.num_envs, curve, reset_num_timesteps=False)
         model.save(folder / "model.zip")
         scaled.save(folder / "scales.pkl")

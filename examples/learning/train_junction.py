@@ -11,4 +11,4 @@ SIMULATIONS = 4
 if __name__ == "__main__":
     given = arguments()
     makers = [lambda: env(given.scenario, observation=OBSERVATION)] * SIMULATIONS
-    train(DummyVecEnv(makers), given.out, given.episodes)
+    train(DummyVecEnv(makers), given.out, given.episodes, polishes=given.polish)

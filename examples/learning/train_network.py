@@ -54,4 +54,4 @@ class AgentsAsEnvironments(VecEnv):
 if __name__ == "__main__":
     given = arguments()
     network = parallel_env(given.scenario, observation=OBSERVATION, padded=True)
-    train(AgentsAsEnvironments(network), given.out, given.episodes)
+    train(AgentsAsEnvironments(network), given.out, given.episodes, polishes=given.polish)
