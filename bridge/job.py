@@ -55,6 +55,8 @@ class Job:
     record: Path | None = None
     least_yellow_s: float = 0.0
     """Shorter yellows of the driven signals are lengthened to this, for sumo-rl's `yellow_time`."""
+    keeps_folder: bool = True
+    """If not, nobody will read the records of the junctions, and they are not made."""
 
     def __post_init__(self) -> None:
         """Scripts also pass NumPy's numbers, and numbers and paths as options."""

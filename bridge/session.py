@@ -120,6 +120,7 @@ class Session:
         if folder is None:
             self._scratch = TemporaryDirectory(ignore_cleanup_errors=True)
             folder = Path(self._scratch.name)
+            job = replace(job, keeps_folder=False)
         try:
             self._run = Run(
                 job, folder, force=force, progress=progress, attachments=attachments, is_observed=is_observed

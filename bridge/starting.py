@@ -74,7 +74,7 @@ def show_progress(live: Live, progress: Progress) -> None:
 
 def _new_survey(prepared: Prepared, sumo: Sumo) -> Survey | None:
     wanted = prepared.settings.junctions
-    if wanted == "off" or not prepared.network.signals:
+    if wanted == "off" or not prepared.job.keeps_folder or not prepared.network.signals:
         return None
     return Survey(sumo, prepared.network, CLOSE_LOOK_S if wanted == "events" else LOOK_S)
 
