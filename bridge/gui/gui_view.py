@@ -16,9 +16,9 @@ ERROR_SCHEME = "noir-sumo: prediction error"
 DENSITY_KEY = "ρ / ρmax"
 ERROR_KEY = "predicted - observed"
 LABEL_KEY = "label"
-"""Parameters of SUMO's edges and points. The first two are the captions of the legend too."""
-DENSITY_COLOURS = {0.0: "#fde725", 0.25: "#5ec962", 0.5: "#21918c", 0.75: "#3b528b", 1.0: "#440154"}
-"""Viridis, darker for fuller, which survives colour blindness and grey print."""
+"""Parameters of SUMO's edges and points."""
+DENSITY_COLOURS = {0.0: "#86a8e0", 0.25: "#8f68c8", 0.5: "#c2338f", 0.75: "#d7191c", 1.0: "#67000d"}
+"""From blue to red, and darker for fuller, which survives colour blindness and grey print."""
 ERROR_COLOURS = {-5.0: "#0072b2", -2.0: "#56b4e9", 0.0: "#dddddd", 2.0: "#e69f00", 5.0: "#d55e00"}
 DELAY_MS = 50
 """For each simulated second: 20 times as fast as life."""
@@ -79,4 +79,4 @@ def _add_scheme(root: etree._Element, name: str, key: str, colours: dict[float, 
     add_element(add_element(junctions, "colorScheme", {"name": "uniform"}), "entry", {"color": _NO_DATA_COLOUR})
     text = {"poiText_show": 1, "poiText_size": 55, "poiText_color": "black", "poiText_bgColor": "255,255,255,220"}
     add_element(scheme, "pois", {"poiTextParam": LABEL_KEY, "poi_minSize": 0, "poiText_constantSize": 1, **text})
-    add_element(scheme, "legend", {"showSizeLegend": 1, "showColorLegend": 1})
+    add_element(scheme, "legend", {"showSizeLegend": 1, "showColorLegend": 0})

@@ -7,6 +7,7 @@ import numpy as np
 from noir_sumo.bridge.forecasting.forecasts import Prediction
 from noir_sumo.bridge.gui.detector_shapes import draw_detectors
 from noir_sumo.bridge.gui.gui_view import DENSITY_KEY, DENSITY_SCHEME, ERROR_KEY, LABEL_KEY
+from noir_sumo.bridge.gui.legend import WIDTH_SHARE, Legend
 from noir_sumo.bridge.gui.pictures import VIEW, Camera
 from noir_sumo.bridge.live import Live
 from noir_sumo.bridge.results.network_file import points
@@ -17,8 +18,6 @@ from noir_sumo.controller.numerics.arrays import Floats
 
 _MARGIN = 0.07
 """Room around the network, as a share of its size, for the labels."""
-_LEGEND = 0.12
-"""More room on the right, as a share of its width."""
 _LABEL_DROP = 0.8
 """Text stands above its point, so that of a queue which reaches downwards is lowered by this share of the margin."""
 
@@ -41,6 +40,7 @@ class Window:
         self._labels = [""] * len(self._network.meters)
         with AwaitingSumo():
             self._frame()
+            self._legend = Legend(self._api)
             draw_detectors(self._api, self._network, live.prepared.equipment)
             self._paint(ERROR_KEY, np.zeros(len(self._limits)))
 
@@ -52,6 +52,7 @@ class Window:
                 self._paint(ERROR_KEY, self._predicted - truth.density)
                 self._predicted = None
             self._label_meters(truth.meter_queues)
+            self._legend.follow()
             self._camera.watch(truth)
 
     def _keep(self, prediction: Prediction) -> None:
@@ -61,7 +62,7 @@ class Window:
         self._api.gui.setSchema(VIEW, DENSITY_SCHEME)
         low, high = np.array(self._api.simulation.getNetBoundary())
         margin = _MARGIN * (high - low).max()
-        legend = (_LEGEND * (high - low)[0], 0)
+        legend = (WIDTH_SHARE * (high - low)[0], 0)
         self._api.gui.setBoundary(VIEW, *(low - margin), *(high + margin + legend))
         for number, meter in enumerate(self._network.meters):
             (x, y), *_, (_, light_y) = points(meter.storage)

@@ -57,6 +57,10 @@ def test_the_gui_gives_the_headless_result_and_pictures_of_coloured_roads(displa
     shares = {min(int(count) / 4, 1) for count in list(busiest.values())[1:]}
     shown = dict(zip(DENSITY_COLOURS, pixels_of(picture, DENSITY_COLOURS.values()), strict=True))
     assert len(shares) >= 3 and {share for share, pixels in shown.items() if pixels > 100} >= shares
+    with Image.open(picture) as whole:
+        legend = whole.crop((int(0.9 * whole.width), 0, whole.width, whole.height // 2)).convert("RGB")
+    in_legend = {colour for pixels, colour in legend.getcolors(10**6) if pixels > 50}
+    assert in_legend >= set(map(ImageColor.getrgb, DENSITY_COLOURS.values()))
     with Image.open(film) as frames:
         assert frames.n_frames > 50
 
@@ -85,7 +89,8 @@ def test_the_error_colours_and_the_meters_labels(display, tmp_path):
 
 def test_the_detectors_are_drawn_where_they_lie(display, tmp_path):
     def ask(sumo):
-        return sumo.simulation.getTime() == 1 and list(map(sumo.polygon.getShape, sumo.polygon.getIDList()))
+        detectors = [shape for shape in sumo.polygon.getIDList() if sumo.polygon.getType(shape) != "legend"]
+        return sumo.simulation.getTime() == 1 and list(map(sumo.polygon.getShape, detectors))
 
     config = nets.scenario(nets.one_way_crossing(tmp_path), nets.flows("NC CS"), end=5)
     picture = tmp_path / "picture.png"
