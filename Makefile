@@ -9,7 +9,7 @@ PATIENTLY := sh .ci/patiently
 UV ?= $(shell command -v uv)
 INSTALL = $(if $(UV),$(UV) pip install --python $(BIN)/python --compile-bytecode,$(BIN)/python -m pip install) --quiet
 
-.PHONY: install system demo test test-lowest check bench
+.PHONY: install system demo test test-lowest check bench docs figures
 
 # Everything that the tests and checks need. `make demo` installs only the product.
 install: .venv/.installed
@@ -58,3 +58,14 @@ test-lowest: export NUMBA_CACHE_DIR = $(abspath $(LOWEST))/kernels
 
 bench: install
 	$(BIN)/python -m noir_sumo.tools.bench $(SCENARIOS)
+
+# The site goes to build/site. Any broken link fails it.
+docs: install
+	$(BIN)/python -m noir_sumo.tools.manual reference
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
+# Hours of simulation. Each commit gets a folder of its own, in which the work resumes.
+FIGURES ?= runs/figures-$(shell git rev-parse --short HEAD)
+figures: install
+	$(BIN)/python -m noir_sumo.tools.manual figures --scenario-folder "$(SCENARIOS)" --out $(FIGURES) $(EXPERIMENTS)
+	$(BIN)/python -m noir_sumo.tools.manual film --out $(FIGURES)/film

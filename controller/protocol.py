@@ -75,10 +75,12 @@ class Observation:
     """
 
     time_s: float
+    """The scenario's clock."""
     density: Floats
     """(roads,) ρ: vehicles on each road. One inside a junction counts for the road that it is entering."""
     backlog: Floats
-    """(roads,) Vehicles that are due to start on each road but find no room."""
+    """(roads,) Vehicles that are due to start on each road but find no room. No detector sees them: with real
+    sensors, this is the part of an estimated queue that does not fit on the roads."""
     began: Floats
     """(roads,) Trips that began on each road in the last tick."""
     ended: Floats
@@ -86,7 +88,7 @@ class Observation:
     lane_vehicles: Floats
     """(lanes,) Vehicles on each lane."""
     lane_halted: Floats
-    """(lanes,) Those of them that stand."""
+    """(lanes,) Those of them that stand, which is under 1 m/s."""
     crossings: Floats
     """(links,) Another name for `passed`. Everywhere else, a crossing is for pedestrians."""
     lights: Letters
@@ -104,9 +106,9 @@ class Observation:
     meter_queues: Floats
     """(meters,) Vehicles before each meter, those that wait to enter the network included."""
     elements: Elements
-    """Finer counts, for the refined model."""
+    """Counts and speeds on each 7.5 m of lane, for the bundled controllers. Its layout may change in any release."""
     programs: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
-    """(signals,) Which of its time-of-day programs each runs, as `Signal.under` takes it. The first, if not given."""
+    """(signals,) Which of its time-of-day programs each runs, as `Network.under` takes it. The first, if not given."""
     free_in_s: Floats = field(default_factory=lambda: np.zeros(0))
     """(signals,) How long until each can change: 0 if it can now, and infinite while SUMO runs it."""
     lane_people: Floats = field(default_factory=lambda: np.zeros(0))

@@ -1,4 +1,4 @@
-"""Everything that `--set` can change. docs/settings.md explains each."""
+"""Everything that `--set` can change. docs/reference/settings.md is written from this file."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -23,31 +23,33 @@ class Settings:
     """What concerns a whole run. A controller is given them, and reads its own options with `options`."""
 
     step_s: float = option(30.0, low=1, high=3600)
-    """Δt: the step of the paper's model, and of the run folder's tables."""
+    """Δt: the step of the paper's model, of the meters' releases, and of the run folder's tables."""
     tick_s: float = option(1.0, low=0.1, high=3600)
     """Time between two decisions. A run rounds it up to whole steps of SUMO."""
     signals: tuple[str, ...] = option(())
-    """The only signals that are driven. With none, all are."""
+    """The only signals to drive, with commas between. With none, all are. The others run their own programs, get no
+    detectors, and are not in `network.signals` or `phases.csv`. Meters are not affected."""
     order: str = option("free", choices=("free", "cyclic"))
-    """Whether a signal may skip phases."""
+    """A `free` signal may skip phases. A `cyclic` one shows them all in its program's order, as `paper` always does."""
     max_wait_s: float = option(120.0, low=10, high=86_400)
-    """The longest that anyone waits for green."""
+    """The longest that anyone waits for green at a driven signal."""
     meters: str = option("on", choices=("on", "auto", "off"))
-    """Whether the scenario's meters work, more are added, or all stand open."""
+    """`auto` also finds places for meters, and `off` holds every meter open. See docs/meters.md."""
     objective: str = option("people", choices=("people", "vehicles"))
-    """Whose delay `mpc` and `max-pressure` lessen."""
+    """Whose delay `mpc` and `max-pressure` lessen. See docs/people.md."""
     sensors: str = option("ideal")
-    """What control is told of the traffic: `ideal`, or some of `SENSOR_KINDS` with commas between them."""
+    """What control is told of the traffic: `ideal`, or any of `camera`, `loops`, `own` and `probes` with commas
+    between. See docs/sensors.md."""
     failed_detectors: float = option(0.0, low=0, high=1)
-    """The share of the detectors that are stuck on or off."""
+    """The share of the loops, cameras and lane-area detectors that are stuck on or off."""
     camera_reach_m: float = option(50.0, low=10, high=500)
     """How far before its light a camera sees."""
     camera_misses: float = option(0.04, low=0, high=1)
-    """The share of the vehicles that each picture lacks."""
+    """The share of the vehicles that each picture, and the count of turns, lacks."""
     camera_false_calls: float = option(0.02, low=0, high=1)
     """Vehicles that a picture shows wrongly, for each that is there."""
     camera_delay_s: float = option(1.0, low=0, high=10)
-    """How late a picture comes."""
+    """How late a picture comes, to the nearest tick."""
     loop_distance_m: float = option(40.0, low=15, high=500)
     """How far before its stop line the second loop of a lane lies."""
     loop_misses: float = option(0.02, low=0, high=1)
@@ -57,44 +59,49 @@ class Settings:
     probe_share: float = option(0.1, low=0, high=1)
     """The share of the vehicles that report where they are."""
     probe_noise_m: float = option(5.0, low=0, high=100)
-    """The standard deviation of a reported position."""
+    """The standard deviation of a reported position, along the road."""
     probe_delay_s: float = option(2.0, low=0, high=30)
-    """How late a report comes."""
+    """How late a report comes, to the nearest tick."""
     on_lock: str = option("continue", choices=("continue", "stop", "teleport"))
-    """What a run does when vehicles wait for each other."""
+    """What a run does when vehicles wait for each other for good. See docs/run-folder.md#locks."""
     emissions: bool = option(False)
     """Whether SUMO works out what every vehicle emits, for `co2_kg`."""
     junctions: str = option("figures", choices=("figures", "events", "off"))
-    """What is recorded of each signal: its figures, those and its controller's events, or nothing."""
+    """What is recorded of each signal. `events` adds `events.csv` to its figures. See docs/junctions.md."""
     people_per_car: float = option(DEFAULT_PEOPLE["car"], low=0, high=_MOST_PEOPLE)
+    """The people in a car, where the scenario does not say."""
     people_per_lorry: float = option(DEFAULT_PEOPLE["lorry"], low=0, high=_MOST_PEOPLE)
+    """The same for a lorry."""
     people_per_bus: float = option(DEFAULT_PEOPLE["bus"], low=0, high=_MOST_PEOPLE)
+    """The same for a bus."""
     people_per_tram: float = option(DEFAULT_PEOPLE["tram"], low=0, high=_MOST_PEOPLE)
+    """The same for a tram or a train."""
     people_per_bicycle: float = option(DEFAULT_PEOPLE["bicycle"], low=0, high=_MOST_PEOPLE)
+    """The same for a bicycle."""
     people_per_emergency: float = option(DEFAULT_PEOPLE["emergency"], low=0, high=_MOST_PEOPLE)
-    """These six are the people in a vehicle of each mode, where the scenario does not say."""
+    """The same for an emergency vehicle."""
     u0: float | None = option(None, low=0, high=1e6)
-    """Φ2: vehicles that all meters together release in a step."""
+    """Φ2: vehicles that all meters together release in a step. `none` lifts a scenario's own."""
     rho_max: float | None = option(None, low=1, high=1e6)
-    """Φ1: the most vehicles on any road. Without it, each road's own capacity."""
+    """Φ1: the most vehicles on any road. Without it, what fits on each at 7.5 m a car."""
     horizon_steps: int = option(3, low=1, high=20)
-    """Nτ."""
+    """Nτ: the steps that `paper` looks ahead."""
     max_hold_steps: int = option(3, low=1, high=1000)
-    """T_L."""
+    """T_L: the most steps for which `paper` holds a phase."""
     p_green: float = option(0.85, low=0.01, high=1)
-    """p on the model plant, and the first guess of it in SUMO."""
+    """p: the share of a road's vehicles that leave in a step of green, on the model. In SUMO, `paper`'s first guess."""
     p_red: float = option(0.0, low=0, high=1)
-    """p at a red light."""
+    """The same on red. Anything but 0 departs from the paper."""
     solver: str = option("osqp", choices=("osqp", "cvxpy"))
-    """What solves the inflow QP."""
+    """`cvxpy` solves the QP of `paper`, and that of `mpc` for ramps, in its readable form. It is slower."""
     horizon_s: float = option(60.0, low=20, high=180)
     """How far `mpc` plans its phases."""
     without: tuple[str, ...] = option((), choices=REFINEMENTS)
-    """The parts of `mpc` that are switched off."""
+    """The parts of `mpc` to switch off, with commas between. See docs/method.md#switching-parts-off."""
     forecast: str = option("median", choices=("median", "mean"))
-    """Which count stands for a prediction of ρ in SUMO."""
+    """For `validate` and the GUI: `mean` gives predictions as expected counts, and not in whole vehicles."""
     alinea_occupancy: float = option(0.2, low=0.01, high=1)
-    """ALINEA's set point: the share of a standing queue's density."""
+    """The set point of `alinea`, as a share of a standing queue's density."""
     controller: Mapping[str, Any] = field(default_factory=dict, hash=False, metadata={"is_hidden": True})
     """The values of the controller's own options, by key."""
     ticks_per_decision: int = field(default=1, compare=False, repr=False, metadata={"is_hidden": True})

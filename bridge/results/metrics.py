@@ -1,8 +1,8 @@
 """The table of metrics: every figure of a run, declared once.
 
 summary.json, the terminal, a batch's tables, verdicts and requirements, and the reports all read it. To add a metric,
-give it a row in `TRAFFIC_METRICS` and an attribute in `Summary`, work it out in conclusion.py, and describe it in
-docs/run-folder.md. The command line imports this module for `--help`, so it must load no numerical library.
+give it a row in `TRAFFIC_METRICS` and an attribute in `Summary`, work it out in conclusion.py, and run
+`make docs`. The command line imports this module for `--help`, so it must load no numerical library.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sized

@@ -81,30 +81,33 @@ class Summary:
         versions: The version of each package that decides the results.
         input_hashes: The SHA-256 of each input file.
         begin_s: When the run began, on the scenario's clock.
-        end_s: When it ended, on that clock.
-        delay_s: The mean of time lost plus time waited to enter, over every vehicle that was due.
+        end_s: When the run ended, on the scenario's clock.
+        delay_s: The mean of time lost plus time waited to enter (SUMO's `timeLoss + departDelay`), over every vehicle
+            that was due.
         p99_delay_s: The 99th percentile of the same.
         vehicles: How many vehicles were due.
-        arrived: How many arrived.
+        arrived: How many reached their goal.
         removed: How many SUMO took out on their way, or discarded before they entered.
         teleports: SUMO's count of teleports.
         collisions: SUMO's count of collisions.
         emergency_stops: SUMO's count of emergency stops.
         emergency_braking: SUMO's count of emergency braking.
-        peak_density: The most vehicles on one road at the end of a step.
+        peak_density: The most vehicles on one road at the end of a step: the largest ρ in `density.csv`.
         mean_total_density: The vehicles on all roads together, on average.
         released_per_step: The vehicles that passed all meters in a step, on average.
-        safety_overrides: The phases that were begun because someone had waited too long.
+        safety_overrides: The phases that were begun because someone had waited too long, or may have.
         estimation_mae: By how many vehicles the estimate of a road was off, on average. Ideal sensors make none.
-        locks: Each set of vehicles that waited for each other, with its `time_s`, `place` and `vehicles`.
+        locks: The sets of vehicles that waited for each other. A summary lists each with its `time_s`, `place` and
+            `vehicles`, and a batch counts them.
         person_delay_s: The mean delay of all people, in vehicles and on foot.
         people: How many they were.
         stops: How often a vehicle that entered came to a stand, on average. Scheduled stops do not count.
         co2_kg: What all vehicles emitted, with the setting `emissions`.
         by_mode: For each mode that anybody used, such as `bus`: its `count`, `delay_s` and `p99_delay_s`.
-        specifications: The monitor's verdict on each of `phi1` to `phi5`.
-        events: For each kind of event that the controller reports, its times.
-        decision_ms: The `mean`, `median` and `p99` of the time for one decision.
+        specifications: The verdict on each of `phi1` to `phi5`. See docs/run-folder.md#the-specifications.
+        events: The times of what the controller reports: `solver_failed`, and `phi1_softened` where its plan had to
+            exceed ρmax.
+        decision_ms: The `mean`, `median` and `p99` of the time for one decision on the whole network.
         wall_s: How long the run took.
         warnings: What the run told the user: its guesses, and what it ignored, changed or could not do.
         left_to_sumo: Each `signal` that no controller drives, with the `reason`.

@@ -1,19 +1,17 @@
-"""The manual says what the product does: its commands and examples run, and its lists are whole."""
+"""The manual says what the product does: its commands and examples run, and its links lead somewhere."""
 
 import re
 import shlex
 import shutil
-from importlib import import_module
 from pathlib import Path
 
 import pytest
 from nets import crossroads, flows, scenario
 
-from noir_sumo.controller import Settings
-from noir_sumo.controller.options import declarations
-
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+GUIDES = [page for page in (*PAGES, ROOT / "docs/reference/settings.md") if page.name != "openstreetmap.md"]
+"""That one needs a map and SUMO's tools, and has a test of its own."""
 BEGIN_S = 8 * 3600 - 60
 NEEDS_MORE = re.compile(r"--gui|SCENARIOS|experiments/|noir-sumo demo")
 """A display, the public scenarios, or minutes. The tests of the GUI, the experiments and the demo cover these."""
@@ -47,7 +45,7 @@ def shortened(words):
     return [*words[:at], *cut, *words[at:]]
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if commands(p) or blocks(p, "python")], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [p for p in GUIDES if commands(p) or blocks(p, "python")], ids=lambda page: page.name)
 def test_the_commands_and_the_python_examples_run(page, users_folder, noir_sumo):
     """In one folder, as a reader would run them, so a batch that is shown twice does each run once."""
     for words in commands(page):
@@ -63,16 +61,3 @@ def test_the_commands_and_the_python_examples_run(page, users_folder, noir_sumo)
 def test_every_link_leads_somewhere(page):
     targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-def test_the_public_names_are_those_listed():
-    listed = set(
-        re.findall(r"^\| `(noir_sumo\.\w+)` \| `(\w+)`", (ROOT / "docs/python-api.md").read_text("utf-8"), re.M)
-    )
-    modules = [import_module(f"noir_sumo.{name}") for name in ("networks", "controller", "bridge", "tools")]
-    assert listed == {(m.__name__, name) for m in modules for name in getattr(m, "__all__", ()) if getattr(m, name)}
-
-
-def test_every_setting_is_listed():
-    listed = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/settings.md").read_text("utf-8").split("\n## ")[0], re.M)
-    assert sorted(listed) == sorted(declarations(Settings))

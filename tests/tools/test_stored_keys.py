@@ -13,7 +13,6 @@ import pytest
 
 from noir_sumo.bridge.forecasting.learned import COUNT_KEYS
 from noir_sumo.bridge.forecasting.models import MODELS
-from noir_sumo.bridge.results.metrics import TRAFFIC_METRICS
 from noir_sumo.controller import Settings
 from noir_sumo.tools import batch, calibrate, inspect, run, validate
 from noir_sumo.tools.reports.demo_page import mark_as_demo
@@ -56,9 +55,8 @@ def documented(name):
             for place in re.findall(r"`([\w.]+)`", places) or [""]:
                 found |= {f"{place}.{key}".lstrip(".") for key in re.findall(r"`(\w+)`", keys)}
     if name == "summary.json":
-        first_cells = re.findall(r"^\|(.*?)\|", section("run-folder.md", "summary.json"), re.M)
-        found |= set(re.findall(r"`(\w+)`", " ".join(first_cells)))
-        found |= {metric.name for metric in TRAFFIC_METRICS}  # another test holds the manual's list to the table
+        attributes = section("reference/api.md", "`Summary`").partition("\n### ")[0]
+        found |= set(re.findall(r"^\| `(\w+)` \|", attributes, re.M))
     return found
 
 

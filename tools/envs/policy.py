@@ -26,11 +26,13 @@ class Policy:
     """
 
     observation: ClassVar[str | ObservationFunction] = DEFAULT_OBSERVATION
+    """As `env` takes it."""
     tick_s: ClassVar[float] = DEFAULT_TICK_S
-    """A run with another is refused."""
+    """The time between two decisions, by default 5. A run with another is refused."""
     parallel: ClassVar[bool] = False
     """Whether `act` takes and gives dicts by agent, as in `parallel_env`."""
     padded: ClassVar[bool] = False
+    """As `parallel_env` takes it."""
 
     def __init__(self, network: Network, settings: Settings) -> None:
         if abs(settings.tick_s - self.tick_s) > 1e-6:

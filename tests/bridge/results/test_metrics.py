@@ -56,7 +56,7 @@ def test_every_attribute_of_a_summary_is_a_metric_or_known_to_be_none():
 
 
 def test_the_manual_lists_every_metric_in_order_with_its_unit_and_direction():
-    section = (ROOT / "docs/run-folder.md").read_text("utf-8").partition("## The metrics")[2].partition("\n## ")[0]
+    section = (ROOT / "docs/reference/metrics.md").read_text("utf-8")
     rows = re.findall(r"^\| `(\w+)` \| ?(.*?) \| (\w+) \| ?(yes|) \|", section, re.M)
     rows += [(name.replace("MODE", mode), *rest) for mode in MODES for name, *rest in rows if "MODE" in name]
     declared = [(name, item.unit, item.better, "yes" if item.ranked_as else "") for name, item in METRICS.items()]

@@ -1,0 +1,57 @@
+site_name: noir-sumo
+site_description: Predictive control of signals and ramp meters for any SUMO scenario
+site_dir: build/site
+strict: true
+# So that the site also works when it is opened from the disk.
+use_directory_urls: false
+
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, navigation.footer, content.code.copy]
+
+markdown_extensions:
+  - toc:
+      permalink: true
+      # The same anchors as on a git host.
+      slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}
+  - pymdownx.highlight
+  - pymdownx.superfences:
+      custom_fences:
+        - {name: mermaid, class: mermaid, format: !!python/name:pymdownx.superfences.fence_code_format ""}
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - Start: README.md
+  - tutorial.md
+  - Guides:
+      - your-own-city.md
+      - openstreetmap.md
+      - noir-files.md
+      - your-own-controller.md
+      - learning.md
+      - sumo-rl.md
+      - batches.md
+      - junctions.md
+      - sensors.md
+      - people.md
+      - meters.md
+      - validation.md
+      - gui.md
+      - python-api.md
+  - How it works:
+      - method.md
+      - gating.md
+      - benchmarks.md
+      - architecture.md
+  - Reference:
+      - reference/commands.md
+      - reference/settings.md
+      - reference/metrics.md
+      - reference/api.md
+      - run-folder.md
+      - files.md
