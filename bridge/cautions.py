@@ -46,20 +46,23 @@ def driven_signal_warnings(network: Network, entry: Entry) -> Iterator[str]:
         if idle := [meter.id for meter in network.meters if meter.signal >= 0]:
             yield f"Nothing is metered at {named(idle)}: the light belongs to a junction's signal, which SUMO runs."
         return
+    if entry.keeps_a_cycle and not network.signals:
+        yield "This controller times only signals, and the scenario has none that can be driven."
     by_remark = defaultdict(list)
     for signal in network.signals:
         for remark in signal.remarks:
             by_remark[remark].append(signal.id)
-    yield from _at_signals(by_remark)
+    yield from at_signals(by_remark)
 
 
 def wait_limit_warnings(network: Network, entry: Entry, settings: Settings) -> Iterator[str]:
     """Where the longest wait is too short for a signal's clearances. `paper` has a limit of its own."""
     if entry.sumo_programs is None and not entry.holds_whole_steps:
-        yield from _at_signals(tight_limits(network.signals, settings))
+        yield from at_signals(tight_limits(network.signals, settings))
 
 
-def _at_signals(by_remark: Mapping[str, Sequence[str]]) -> Iterator[str]:
+def at_signals(by_remark: Mapping[str, Sequence[str]]) -> Iterator[str]:
+    """A sentence for each remark, which names the signals at which it holds."""
     for remark, signals in by_remark.items():
         yield f"At the signal{'s' * (len(signals) > 1)} {named(signals)}, {remark}."
 

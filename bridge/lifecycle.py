@@ -9,6 +9,7 @@ from time import perf_counter
 
 import numpy as np
 
+from noir_sumo.bridge.cautions import at_signals
 from noir_sumo.bridge.controllers import ActionCheck, Guarded
 from noir_sumo.bridge.forecasting.models import Learner
 from noir_sumo.bridge.job import Job
@@ -19,11 +20,12 @@ from noir_sumo.bridge.plants.plants import needs_sensors
 from noir_sumo.bridge.results.conclusion import INTERRUPTED, conclude
 from noir_sumo.bridge.results.network_file import write_network
 from noir_sumo.bridge.results.summary import DecisionTimes, Status, Summary, reserve_room, write_summary
-from noir_sumo.bridge.starting import Progress, show_progress, show_window, start
+from noir_sumo.bridge.starting import Progress, part_of, show_progress, show_window, start
 from noir_sumo.bridge.sumo.process import WindowClosedError
 from noir_sumo.bridge.sumo.pulse import INTERRUPTS, PULSE
 from noir_sumo.bridge.supervision.compiling import compiling_announced
 from noir_sumo.bridge.truth import Truth
+from noir_sumo.controller.catalogue import Remarker
 from noir_sumo.controller.protocol import Action, Reporter
 from noir_sumo.networks.errors import NoirSumoError, RunError, held_warnings, warn
 
@@ -56,6 +58,9 @@ class Run:
         self._parts = ExitStack()
         self._live: Live | None = None
         self._controller: Guarded | None = None
+        self._remarker: Remarker | None = None
+        self._given: list[object] = []
+        """What the controller is made from, besides the network and the settings."""
         self._time_s: float | None = None
         self._waiting_since = self._started
         self._decisions_s = array("f")
@@ -80,7 +85,10 @@ class Run:
         """What the job's own controller asks for at this tick."""
         try:
             controller = self._own_controller()
-            return controller.decide(self.loop.latest if controller.sees_every_tick else self.loop.observation)
+            action = controller.decide(self.loop.latest if controller.sees_every_tick else self.loop.observation)
+            if self._remarker is not None and self._remarker.remarks:
+                self._pass_on(self._remarker.remarks)
+            return action
         except BaseException as error:
             self._fail(error)
             return None
@@ -125,6 +133,11 @@ class Run:
         has_sensors = prepared.backend != "model" and (is_watched or needs_sensors(prepared))
         if has_sensors:
             self._parts.enter_context(compiling_announced())
+        if prepared.choice.entry.needs_survey:
+            from noir_sumo.bridge.surveying.survey_run import take_survey
+
+            self._given = [take_survey(prepared, part_of(progress, 0, 2))]
+            progress = part_of(progress, 1, 2)
         if not is_observed:
             self._own_controller()  # one that fails at its start need not wait for SUMO to load
         with held_warnings() as while_starting:
@@ -144,10 +157,18 @@ class Run:
     def _own_controller(self) -> Guarded:
         if self._controller is None:
             prepared = self.prepared
-            earlier = [prepared.earlier_counts(prepared.choice.name)] if prepared.own_model else []
+            earlier = [prepared.earlier_counts(prepared.choice.name)] if prepared.own_model else self._given
             self._controller = Guarded(prepared.choice, prepared.network, prepared.controller_settings, *earlier)
+            if prepared.choice.is_bundled and isinstance(self._controller.inner, Remarker):
+                self._remarker = self._controller.inner
             self._waiting_since = perf_counter()
         return self._controller
+
+    def _pass_on(self, remarks: dict[str, list[str]]) -> None:
+        assert self._live is not None  # the controller is asked only once the run has started
+        for sentence in at_signals(remarks):
+            self._live.warn(sentence)
+        remarks.clear()
 
     def _warn_of_what_is_ignored(self, action: Action) -> None:
         assert self._live is not None  # it is stepped only once it has started

@@ -94,6 +94,11 @@ def _record_junctions(live: Live, survey: Survey) -> None:
     live.last_writers.append(write)
 
 
+def part_of(progress: Progress | None, number: int, count: int) -> Progress | None:
+    """For one of several equal parts of the work, counted from 0."""
+    return None if progress is None else lambda share: progress((number + share) / count)
+
+
 def _tell_of_locks(live: Live, lookout: Lookout) -> None:
     def tell(_: Truth) -> None:
         while lookout.warnings:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,10 @@ class Entry:
     """Whether it can decide in whole steps, as the model back end needs."""
     holds_whole_steps: bool = False
     """Whether it keeps to the paper's cycle, in which a phase may last T_L steps."""
+    needs_survey: bool = False
+    """Whether it is also given the traffic count of another run."""
+    keeps_a_cycle: bool = False
+    """Whether it times each signal's phases in their own order, and sets no meter."""
 
     def load(self) -> Any:
         """Its class."""
@@ -33,9 +37,20 @@ CONTROLLERS = {
     "actuated": Entry(None, sumo_programs="actuated"),
     "delay-based": Entry(None, sumo_programs="delay_based"),
     "max-pressure": Entry("baselines.max_pressure", "MaxPressure"),
+    "webster": Entry("baselines.webster", "Webster", needs_survey=True, keeps_a_cycle=True),
+    "scoot": Entry("baselines.scoot", "Scoot", keeps_a_cycle=True),
     "alinea": Entry("baselines.alinea", "Alinea", sumo_programs="own"),
+    "hero": Entry("baselines.hero", "Hero", sumo_programs="own"),
 }
 """By the name that `--controller` takes."""
+
+
+@runtime_checkable
+class Remarker(Protocol):
+    """A bundled controller that may find, as it runs, that it cannot do its job at some signals."""
+
+    remarks: dict[str, list[str]]
+    """What it has found since the bridge last emptied this, each with the ids of the signals."""
 
 
 class Idle:

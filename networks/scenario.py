@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from noir_sumo.networks.describing.noir_file import NoirFile
     from noir_sumo.networks.noir import Noir
 
-BUNDLED = ("noir53", "noir53-surge", "freeway")
+BUNDLED = ("noir53", "noir53-surge", "freeway", "freeway-corridor")
 _ROAD_LISTS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".ods")
 
 

@@ -13,7 +13,7 @@ from noir_sumo.bridge.results.people import Journeys, people_metrics
 from noir_sumo.bridge.results.trips import Trips
 from noir_sumo.bridge.sumo.departures import Departures
 from noir_sumo.bridge.sumo.staging import SIGNALS_FILE, STATISTICS_FILE, TRIPS_FILE
-from noir_sumo.controller.numerics.arrays import Bools, Floats
+from noir_sumo.controller.numerics.arrays import Bools, Floats, floats
 from noir_sumo.controller.settings import Settings, default_people
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.signals.phases import phase_showing
@@ -28,6 +28,15 @@ class Stays(NamedTuple):
     left_s: Floats
     """Infinite for one that was still under way."""
     has_arrived: Bools
+
+
+class Starts(NamedTuple):
+    """Where and when each vehicle that was due set out."""
+
+    lanes: list[str]
+    entered_s: Floats
+    """-1 for one that never did, which has no lane either."""
+    waited_s: Floats
 
 
 def _rows(path: Path, *tags: str) -> Iterator[etree._Element]:
@@ -89,6 +98,15 @@ def read_stays(folder: Path) -> Stays | None:
     values = np.fromiter(rows, (np.float64, 3))
     entered_s, left_s, is_removed = values[values[:, 0] >= 0].T
     return Stays(entered_s, np.where(left_s >= 0, left_s, np.inf), (left_s >= 0) & (is_removed == 0))
+
+
+def read_starts(folder: Path) -> Starts | None:
+    """None if SUMO did not close."""
+    if not _is_whole(folder / TRIPS_FILE, "tripinfos"):
+        return None
+    trips = _rows(folder / TRIPS_FILE, "tripinfo")
+    rows = [(row.get("departLane"), float(row.get("depart")), float(row.get("departDelay"))) for row in trips]
+    return Starts([row[0] for row in rows], floats(row[1] for row in rows), floats(row[2] for row in rows))
 
 
 def shown_phases(folder: Path, network: Network) -> Iterator[tuple[float, int, int | None]]:

@@ -4,19 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noir_sumo.controller.numerics.arrays import floats
-from noir_sumo.controller.options import same_as
+from noir_sumo.controller.numerics.arrays import Floats, floats
+from noir_sumo.controller.options import option, same_as
 from noir_sumo.controller.protocol import Action, Observation
 from noir_sumo.controller.releases import bottlenecks, meter_capacity
 from noir_sumo.controller.settings import Settings
 from noir_sumo.networks.network import Network
 
-GAIN_VEH_PER_H = 70 * 100 * 5 / 7.5
-"""The usual 70 vehicles an hour for a per cent of occupancy, where 5 m cars stand 7.5 m apart."""
+_PER_CENTS = 100 * 5 / 7.5
+"""A loop's occupancy under a standing queue, where 5 m cars stand 7.5 m apart."""
 LEAST_SHARE = 200 / 1200
 """A meter never releases less than this share of its capacity."""
-OVERRIDE_SHARE = 0.8
-"""The meter opens while its queue fills more than this share of its storage."""
 
 
 class Alinea:
@@ -28,6 +26,10 @@ class Alinea:
 
         occupancy: float = same_as("alinea_occupancy")
         """The set point, as a share of a standing queue's density."""
+        gain_veh_per_h: float = option(70.0, low=1, high=1000)
+        """How far the rate moves in a step, for each per cent of a loop's occupancy off the set point."""
+        queue_share: float = option(0.8, low=0.1, high=1000)
+        """The longest queue that is put up with, as a share of the meter's storage."""
 
     def __init__(self, network: Network, settings: Settings) -> None:
         self._settings = settings
@@ -53,7 +55,12 @@ class Alinea:
         occupancy = density / np.maximum(self._full, 1)
         self._density_sum[:] = 0.0
         self._ticks = 0
-        change = GAIN_VEH_PER_H * settings.step_s / 3600 * (self._options.occupancy - occupancy)
+        gain = self._options.gain_veh_per_h * _PER_CENTS * settings.step_s / 3600
+        change = gain * (self._options.occupancy - occupancy)
         self._releases = np.clip(self._releases + change, LEAST_SHARE * self._capacity, self._capacity)
-        is_open = (self._releases >= self._capacity) | (observation.meter_queues > OVERRIDE_SHARE * self._storage)
-        return Action(releases=np.where(is_open, np.inf, self._releases))
+        releases = self._minding_queues(observation.meter_queues, occupancy)
+        return Action(releases=np.where(releases >= self._capacity, np.inf, releases))
+
+    def _minding_queues(self, queues: Floats, occupancy: Floats) -> Floats:
+        """(meters,) The releases for the next step. A meter opens while its queue is too long."""
+        return np.where(queues > self._options.queue_share * self._storage, self._capacity, self._releases)

@@ -24,7 +24,7 @@ from noir_sumo.bridge.results.network_file import read_network
 from noir_sumo.bridge.results.summary import SUMMARY_FILE, Summary, read_summary
 from noir_sumo.bridge.results.tables import read_density
 from noir_sumo.bridge.session import run_job
-from noir_sumo.bridge.starting import Progress
+from noir_sumo.bridge.starting import Progress, part_of
 from noir_sumo.controller.catalogue import CONTROLLERS
 from noir_sumo.controller.settings import parse_settings
 from noir_sumo.networks.errors import InputError, NoirSumoError, refuse
@@ -70,7 +70,7 @@ def calibrate(
     refuse(_run_problems(found))
     total: dict[str, NamedCounts] = {}
     for number, run in enumerate(found):
-        for name, counts in _counts(run, _part_of(progress, number, len(found))).items():
+        for name, counts in _counts(run, part_of(progress, number, len(found))).items():
             total[name] = {key: values + total.get(name, {}).get(key, 0.0) for key, values in counts.items()}
     network = found[0].network
     settings = parse_settings(found[0].summary.settings)
@@ -84,10 +84,6 @@ def calibrate(
         estimates={name: model.estimates() for name, model in models.items()},
     )
     return path
-
-
-def _part_of(progress: Progress | None, number: int, count: int) -> Progress | None:
-    return None if progress is None else lambda share: progress((number + share) / count)
 
 
 def _path_problems(folders: Sequence[Path], path: Path, *, force: bool) -> Iterator[str]:

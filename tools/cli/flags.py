@@ -13,7 +13,7 @@ Scenario = Annotated[
     typer.Argument(
         metavar="SCENARIO",
         help="A .sumocfg, a .net.xml with --routes, a NOIR file, a road list (.csv, .xlsx, .ods), a scenario .toml, "
-        "or one of noir53, noir53-surge, freeway and grid:RxC.",
+        "or one of noir53, noir53-surge, freeway, freeway-corridor and grid:RxC.",
     ),
 ]
 Routes = Annotated[
@@ -25,7 +25,7 @@ ControllerName = Annotated[
     typer.Option(
         "--controller",
         metavar="NAME",
-        help="mpc (the default), paper, fixed, actuated, delay-based, max-pressure, alinea, "
+        help="mpc (the default), paper, fixed, actuated, delay-based, max-pressure, webster, scoot, alinea, hero, "
         "or my_file.py:MyController.",
     ),
 ]
