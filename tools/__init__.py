@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from noir_sumo.tools.api.check_controller import check_controller
     from noir_sumo.tools.api.demo import Demo, demo
     from noir_sumo.tools.api.doctor import Finding, doctor
+    from noir_sumo.tools.api.export import Export, export
     from noir_sumo.tools.api.inspect import inspect
     from noir_sumo.tools.api.report import report
     from noir_sumo.tools.api.run import run
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 __all__ = [
     "BatchResult",
     "Demo",
+    "Export",
     "Finding",
     "Session",
     "Summary",
@@ -31,6 +33,7 @@ __all__ = [
     "check_controller",
     "demo",
     "doctor",
+    "export",
     "inspect",
     "read_summary",
     "read_validation",
@@ -42,6 +45,7 @@ __all__ = [
 _MODULES = {
     "BatchResult": "tools.api.batch",
     "Demo": "tools.api.demo",
+    "Export": "tools.api.export",
     "Finding": "tools.api.doctor",
     "Session": "bridge.session",
     "Summary": "bridge.results.summary",
@@ -52,6 +56,7 @@ _MODULES = {
     "check_controller": "tools.api.check_controller",
     "demo": "tools.api.demo",
     "doctor": "tools.api.doctor",
+    "export": "tools.api.export",
     "inspect": "tools.api.inspect",
     "read_summary": "bridge.results.summary",
     "read_validation": "tools.validation.validation_file",

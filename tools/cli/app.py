@@ -12,7 +12,7 @@ import typer
 
 from noir_sumo.bridge.supervision.supervisor import supervised
 from noir_sumo.networks.errors import InputError, NoirSumoError
-from noir_sumo.tools.cli import batch_command, doctor_command, network_commands, run_commands
+from noir_sumo.tools.cli import batch_command, doctor_command, export_command, network_commands, run_commands
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
@@ -23,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (run_commands, network_commands, batch_command, doctor_command):
+for commands in (run_commands, export_command, network_commands, batch_command, doctor_command):
     app.add_typer(commands.app)
 
 

@@ -26,7 +26,7 @@ from noir_sumo.tools.cli.flags import (
     pairs,
 )
 
-SIMULATING = ("demo", "run", "validate", "calibrate")
+SIMULATING = ("demo", "run", "validate", "calibrate", "export")
 """The commands that may hold SUMO in their own process."""
 
 app = typer.Typer()

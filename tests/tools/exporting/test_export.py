@@ -1,0 +1,119 @@
+"""The exported plan runs in plain SUMO, keeps the signals' own steps, and is judged truthfully."""
+
+import shutil
+from pathlib import Path
+
+import audit
+import nets
+import pytest
+from corridors import STAGES, corridor
+
+from noir_sumo.bridge.results.summary import read_summary
+from noir_sumo.networks import InputError
+from noir_sumo.tools import export, inspect, run
+from noir_sumo.tools.exporting.measured import read_count
+
+SAMPLES = Path(__file__).parents[1] / "samples"
+QUICKLY = {"trials": 1, "seeds": 1}
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("saved")
+    config = corridor(folder / "city")
+    run(config, out=folder / "run", seed=2)
+    return config, folder / "run"
+
+
+def steps_of(path):
+    return {logic.get("id"): [step.attrib for step in logic.iter("phase")] for logic in audit.read(path)}
+
+
+def test_plain_sumo_runs_the_plan_as_the_sheet_and_the_check_say(saved, tmp_path):
+    config, folder = saved
+    result = export(folder, out=tmp_path / "plan.add.xml", trials=3)
+    assert [summary.seed for summary in result.before] == [summary.seed for summary in result.after] == [1, 3]
+    assert result.is_better and result.after[0].delay_s < 0.6 * result.before[0].delay_s
+
+    (tmp_path / "lights.xml").write_text(
+        '<additional><timedEvent type="SaveTLSSwitchStates" dest="seen.xml"/></additional>'
+    )
+    plain = nets.plain_sumo(config, tmp_path / "plain", "-a", f"{result.path},{tmp_path / 'lights.xml'}")
+    delays_s = [
+        float(trip.get("timeLoss")) + float(trip.get("departDelay")) for trip in audit.read(plain / "sumo/tripinfo.xml")
+    ]
+    assert sum(delays_s) / len(delays_s) == pytest.approx(result.after[0].delay_s, abs=0.01)
+    for steps in steps_of(result.path).values():
+        assert [step["state"] for step in steps] == [state for state, _ in STAGES]
+        assert [step["duration"] for step in steps if "G" not in step["state"]] == ["3", "1", "3", "1"]
+    rows = nets.table(tmp_path / "plan.csv")
+    assert [row["approaches"] for row in rows] == ["NA", "WA", "MB", "AB"]
+    for row in rows:
+        seen = [switch.attrib for switch in audit.read(tmp_path / "seen.xml") if switch.get("id") == row["signal"]]
+        starts_s = [float(switch["time"]) for switch in seen[1:] if switch["state"] == row["state"]]
+        cycle_s = float(row["cycle_s"])
+        assert {time_s % cycle_s for time_s in starts_s} == {(float(row["offset_s"]) + float(row["start_s"])) % cycle_s}
+
+
+def test_the_command_writes_actuated_greens_and_prints_before_and_after(saved, tmp_path, noir_sumo):
+    done = noir_sumo("export", saved[1], "--out", tmp_path / "new/a.xml", "--actuated", "--trials", 1, "--seeds", 1)
+    assert done.status == 0 and "Own programs" in done.out and "Seed 1" in done.out
+    greens = [step for steps in steps_of(tmp_path / "new/a.xml").values() for step in steps if "minDur" in step]
+    assert [(step["minDur"], step["maxDur"]) for step in greens] == [
+        (row["min_green_s"], row["max_green_s"]) for row in nets.table(tmp_path / "new/a.csv")
+    ]
+    assert all(5 <= float(step["minDur"]) <= float(step["duration"]) < float(step["maxDur"]) for step in greens)
+
+
+def test_a_plan_that_is_no_better_is_called_so_and_the_own_timings_are_kept(tmp_path):
+    for_the_main_street = [("Gr", 1), ("yr", 3), ("rG", 2000), ("ry", 3)]
+    config = corridor(tmp_path, side_veh_per_h=0.001, program=for_the_main_street, end_s=200)
+    run(config, out=tmp_path / "run", controller="fixed")
+    result = export(tmp_path / "run", out=tmp_path / "plan.add.xml", **QUICKLY)
+    assert not result.is_better and any("is no better" in warning for warning in result.warnings)
+    assert any("kept no counts" in warning for warning in result.warnings)
+    assert [step["duration"] for step in steps_of(result.path)["A"]] == ["1", "3", "2000", "3"]
+
+
+def test_a_signal_under_a_time_of_day_plan_is_left_and_named(tmp_path):
+    waut = '<WAUT id="w" refTime="0" startProg="0"><wautSwitch time="80" to="late"/></WAUT>'
+    waut += '<wautJunction wautID="w" junctionID="B"/>'
+    config = corridor(tmp_path, additional=nets.program(*STAGES, signal="B", name="late") + waut, end_s=200)
+    run(config, out=tmp_path / "run")
+    result = export(tmp_path / "run", out=tmp_path / "plan.add.xml", **QUICKLY)
+    assert list(steps_of(result.path)) == ["A"]
+    assert any("'B'" in warning and "time-of-day" in warning for warning in result.warnings)
+
+
+def test_vehicles_that_never_entered_count_as_demand_where_they_waited(tmp_path):
+    config = corridor(tmp_path, main_veh_per_h=3600, side_veh_per_h=100, end_s=200)
+    summary = run(config, out=tmp_path / "run")
+    network = inspect(config)
+    due = read_count(tmp_path / "run", summary, network).due.sum(axis=0)
+    assert summary.arrived < 100 and due[[road.id for road in network.roads].index("WA")] == pytest.approx(200, abs=1)
+
+
+def test_a_folder_of_an_earlier_release_is_exported(tmp_path, monkeypatch):
+    monkeypatch.chdir(SAMPLES)
+    result = export("validation-1", out=tmp_path / "plan.add.xml", **QUICKLY)
+    assert steps_of(result.path) and result.before[0].end_s == read_summary("validation-1").end_s
+
+
+def test_bad_input_is_refused_before_anything_runs(saved, tmp_path):
+    config, folder = saved
+    (tmp_path / "taken.csv").touch()
+    for source, options, words in [
+        (tmp_path, {"out": tmp_path / "plan.add.xml"}, "no run folder"),
+        (folder, {"out": tmp_path / "plan.csv"}, "must name an .xml file"),
+        (folder, {"out": tmp_path / "taken.add.xml"}, "taken.csv exists"),
+        (folder, {"out": tmp_path / "taken.csv/plan.xml"}, "cannot be written"),
+        (folder, {"out": tmp_path / "plan.add.xml", "seeds": 0}, "at least 1"),
+        (folder, {"out": config.with_name("city.net.xml"), "force": True}, "the scenario's own files"),
+    ]:
+        with pytest.raises(InputError, match=words):
+            export(source, **options)
+    changed = Path(shutil.copytree(config.parent, tmp_path / "city"))
+    run(changed / config.name, out=tmp_path / "run", controller="fixed", end_s=30)
+    (changed / "city.rou.xml").write_text("<routes/>")
+    with pytest.raises(InputError, match=r"city\.rou\.xml changed since the run"):
+        export(tmp_path / "run", out=tmp_path / "plan.add.xml")
