@@ -36,6 +36,8 @@ nav:
       - learning.md
       - sumo-rl.md
       - batches.md
+      - baselines.md
+      - export.md
       - junctions.md
       - sensors.md
       - people.md

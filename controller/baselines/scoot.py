@@ -50,7 +50,7 @@ class Scoot:
         memory_s: float = option(300.0, low=30, high=3600)
         """Flows are means over about this long."""
         longest_cycle_s: float = option(LONGEST_CYCLE_S, low=20, high=600)
-        """As for `webster`."""
+        """No cycle is longer, nor longer than `max_wait_s`, unless a signal's shortest greens need that."""
 
     def __init__(self, network: Network, settings: Settings) -> None:
         self._settings = settings

@@ -53,8 +53,9 @@ def described(source: Any) -> Described:
 
 
 def attribute_meanings(kind: type) -> dict[str, str]:
-    """What a class says of each of its attributes."""
-    return described(source_of(kind)).lists.get("Attribute", {})
+    """What a class and its bases say of each of its attributes."""
+    lists = (described(source_of(base)).lists for base in reversed(kind.__mro__[:-1]))
+    return {name: meaning for found in lists for name, meaning in found.get("Attribute", {}).items()}
 
 
 def one_line(text: str) -> str:
