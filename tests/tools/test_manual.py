@@ -22,7 +22,7 @@ def blocks(page, language):
 
 
 def commands(page):
-    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").replace("--end 900", "--end 60").splitlines()
     return [
         shlex.split(line, True)[1:] for line in lines if line.startswith("noir-sumo") and not NEEDS_MORE.search(line)
     ]

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from math import log10
 
-_WIDTH = 720
-_LEFT = 130
+_WIDTH = 540
+_LEFT = 124
 _RIGHT = 24
 _TOP = 48
-_ROW = 26
+_ROW = 22
 _TICKS = [step * 10**power for power in range(-1, 6) for step in (1, 2, 5)]
 _LOOKS = (("#0072b2", "●"), ("#e69f00", "▲"), ("#009e73", "◆"), ("#cc79a7", "■"), ("#666666", "✚"), ("#000000", "▼"))
 """Colours that survive colour blindness, each with a shape. The last series gets the first."""
@@ -32,7 +32,7 @@ def dot_chart(values: Mapping[str, Sequence[float | None]], series: Sequence[str
             yield _text(x_of(tick), bottom + 14, f"{tick:g}")
         yield _text((_LEFT + _WIDTH) / 2, bottom + 36, f"{axis_title}, on a logarithmic scale")
         for number, (name, (colour, shape)) in enumerate(zip(series, looks, strict=True)):
-            x = _LEFT + number * (_WIDTH - _LEFT) / len(series)
+            x = _RIGHT + number * (_WIDTH - _RIGHT) / len(series)
             yield _text(x, 20, shape, colour) + _text(x + 12, 20, name, anchor="start")
         for number, (name, row) in enumerate(values.items()):
             y = _TOP + _ROW * number + _ROW / 3

@@ -71,7 +71,7 @@ def _entry(source: Any, name: str, marks: str) -> Iterator[str]:
 
 
 def _call(name: str, function: Any) -> str:
-    words = []
+    words: list[str] = []
     for parameter in function.parameters:
         kind = parameter.kind.name
         if kind == "keyword_only" and not any(word.startswith("*") for word in words):

@@ -16,6 +16,7 @@ from noir_sumo.tools.api.batch import batch
 from noir_sumo.tools.batches import plan
 from noir_sumo.tools.batches.experiment import experiment_problems, spell_out
 from noir_sumo.tools.batches.experiment_file import parse_experiment_file
+from noir_sumo.tools.manual.published import figures_in
 from noir_sumo.tools.workers import cluster
 
 ROOT = Path(__file__).parents[3]
@@ -184,6 +185,10 @@ def test_the_experiments_of_the_docs_are_sound(path, tmp_path):
         (tmp_path / name).touch()
     cells = spelt_out(path, tmp_path).cells
     assert all(Path(cell.order.scenario).exists() for cell in cells if cell.order.scenario.endswith(".sumocfg"))
+    pages = (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+    for figure in (figure for page in pages for figure in figures_in(page) if figure.experiment == path.stem):
+        assert figure.controllers <= {str(cell.controller) for cell in cells}
+        assert set(figure.scenarios or ()) <= {str(cell.scenario) for cell in cells}
     switched_off = {parse_settings(cell.order.settings).without for cell in cells} - {()}
     on_public_scenarios = set(REFINEMENTS) - {"preemption"}  # they have no emergency vehicle
     measured = {"ablation": on_public_scenarios, "overload": ["gating"]}.get(path.stem, [])
