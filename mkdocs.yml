@@ -16,9 +16,7 @@ markdown_extensions:
       # The same anchors as on a git host.
       slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}
   - pymdownx.highlight
-  - pymdownx.superfences:
-      custom_fences:
-        - {name: mermaid, class: mermaid, format: !!python/name:pymdownx.superfences.fence_code_format ""}
+  - pymdownx.superfences
 
 validation:
   omitted_files: warn
@@ -28,29 +26,34 @@ validation:
 nav:
   - Start: README.md
   - tutorial.md
-  - Guides:
+  - Get a scenario:
       - your-own-city.md
       - openstreetmap.md
       - noir-files.md
+  - Control it:
       - your-own-controller.md
       - learning.md
       - sumo-rl.md
-      - batches.md
-      - baselines.md
-      - export.md
-      - junctions.md
       - sensors.md
       - people.md
       - meters.md
+      - python-api.md
+  - Judge the result:
+      - batches.md
+      - baselines.md
+      - junctions.md
+      - export.md
       - validation.md
       - gui.md
-      - python-api.md
   - How it works:
       - method.md
       - gating.md
+      - safety.md
+      - paper.md
       - benchmarks.md
       - architecture.md
   - Reference:
+      - glossary.md
       - reference/commands.md
       - reference/settings.md
       - reference/metrics.md
