@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 from nets import crossroads, flows, scenario
 
+from noir_sumo.controller.catalogue import CONTROLLERS
+
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 GUIDES = [page for page in (*PAGES, ROOT / "docs/reference/settings.md") if page.name != "openstreetmap.md"]
@@ -38,10 +40,15 @@ def users_folder(tmp_path, monkeypatch):
 
 
 def shortened(words):
-    """The command with one seed, or with an early end. Of an option that is given twice, the last counts."""
+    """A batch of one run, or a run with an early end. Of an option that is given twice, the last counts."""
     at = words.index("--") if "--" in words else len(words)
-    is_long = words[0] in ("run", "validate") and words[1] != "city.sumocfg"
-    cut = ["--seeds", 1] if words[0] == "batch" else ["--end", 90] if is_long else []
+    cut = []
+    if words[0] == "batch":
+        *bundled, last = words[words.index("--controllers") + 1].split(",")
+        assert set(bundled) <= set(CONTROLLERS)
+        cut = ["--seeds", 1, "--controllers", last]
+    elif words[0] in ("run", "validate") and words[1] != "city.sumocfg":
+        cut = ["--end", 90]
     return [*words[:at], *cut, *words[at:]]
 
 
