@@ -9,6 +9,8 @@ _LEFT = 124
 _RIGHT = 24
 _TOP = 48
 _ROW = 22
+_LETTER = 8
+"""The room for one letter of the legend."""
 _TICKS = [step * 10**power for power in range(-1, 6) for step in (1, 2, 5)]
 _LOOKS = (("#0072b2", "●"), ("#e69f00", "▲"), ("#009e73", "◆"), ("#cc79a7", "■"), ("#666666", "✚"), ("#000000", "▼"))
 """Colours that survive colour blindness, each with a shape. The last series gets the first."""
@@ -31,9 +33,10 @@ def dot_chart(values: Mapping[str, Sequence[float | None]], series: Sequence[str
             yield f'<path d="M{x_of(tick):.1f} {_TOP - 6}V{bottom}" stroke="#e4e4e4"/>'
             yield _text(x_of(tick), bottom + 14, f"{tick:g}")
         yield _text((_LEFT + _WIDTH) / 2, bottom + 36, f"{axis_title}, on a logarithmic scale")
-        for number, (name, (colour, shape)) in enumerate(zip(series, looks, strict=True)):
-            x = _RIGHT + number * (_WIDTH - _RIGHT) / len(series)
+        x = _RIGHT
+        for name, (colour, shape) in zip(series, looks, strict=True):
             yield _text(x, 20, shape, colour) + _text(x + 12, 20, name, anchor="start")
+            x += _LETTER * (len(name) + 5)
         for number, (name, row) in enumerate(values.items()):
             y = _TOP + _ROW * number + _ROW / 3
             yield f'<path d="M{_LEFT} {y:.1f}H{_WIDTH - _RIGHT}" stroke="#f0f0f0"/>'

@@ -133,10 +133,12 @@ def _options(kind: type, prefix: str) -> str:
     rows = []
     for key, declared in declarations(kind).items():
         if declared.setting:
-            rows.append([f"`{prefix}{key}`", "", "", f"The same as `{declared.setting}`."])
+            rows.append([f"`{prefix}{key}`", "", f"The same as `{declared.setting}`."])
         else:
-            rows.append([f"`{prefix}{key}`", _default(declared), _allowed(declared), meanings[key]])
-    return table(["Key", "Default", "Allowed", "Meaning"], rows)
+            allowed = _allowed(declared)
+            meaning = f"{meanings[key]} Takes {allowed}." if allowed else meanings[key]
+            rows.append([f"`{prefix}{key}`", _default(declared), meaning])
+    return table(["Key", "Default", "Meaning"], rows)
 
 
 def _default(declared: Declared) -> str:
