@@ -14,7 +14,7 @@ from noir_sumo.controller.census import Census, empty_census
 from noir_sumo.controller.numerics.arrays import Floats, floats
 from noir_sumo.controller.numerics.compiled import fixed_types
 from noir_sumo.controller.protocol import Travellers
-from noir_sumo.controller.refined.graph import NEAR_M, approaches, build_graph
+from noir_sumo.controller.refined.graph import build_graph, lights_near
 from noir_sumo.networks.network import Network
 
 
@@ -32,7 +32,7 @@ class Tracker:
         self._vehicles = vehicles
         self._occupants = occupants
         self._graph = build_graph(network)
-        self._near = approaches(network, self._graph, NEAR_M)
+        self._near = lights_near(network, self._graph)
         self._census = empty_census(self._graph)
         self._shown = Census._make(map(read_only, self._census))
         self._track = fixed_types(track)

@@ -28,12 +28,13 @@ def track(
     """Fill `out`, and return each vehicle's element, or -1 for one that is on none.
 
     `earlier` is the last result, and `earlier_index` each vehicle's index in it, or -1. A place is
-    a lane, the number of lanes plus a link, or -1.
+    a lane, the number of lanes plus a link, or -1. `near` is what `lights_near` gives.
     """
     _clear(out, earlier)
     lanes = len(graph.lane_edge)
     elements = np.full(len(places), -1)
     is_gone = earlier >= 0
+    start, lanes_ahead = near
     for vehicle, place in enumerate(places):
         if place < 0:
             continue
@@ -54,12 +55,16 @@ def track(
         out.lane_vehicles[lane] += 1
         out.lane_halted[lane] += stands
         out.edge_vehicles[graph.lane_edge[lane]] += 1
+        for entry in range(start[element], start[element + 1]):
+            out.near_vehicles[lanes_ahead[entry]] += 1
+            out.near_halted[lanes_ahead[entry]] += stands
         index = earlier_index[vehicle]
-        if (
-            index >= 0
-            and earlier[index] >= 0
-            and (earlier[index] == element or _move(graph, out, earlier[index], element))
-        ):
+        source = earlier[index] if index >= 0 else -1
+        if source >= 0 and graph.lane_edge[graph.element_lane[source]] == graph.lane_edge[lane]:
+            if source != element and place < lanes:
+                _along(graph, out, source, element)
+            is_gone[index] = False
+        elif source >= 0 and _move(graph, out, source, element):
             is_gone[index] = False
         else:
             out.moves[element, BEGAN] += 1
@@ -68,11 +73,6 @@ def track(
         if is_gone[index]:
             out.moves[element, ENDED] += 1
             out.ended[graph.lane_edge[graph.element_lane[element]]] += 1
-    start, members = near
-    for lane in range(lanes):
-        for k in range(start[lane], start[lane + 1]):
-            out.near_vehicles[lane] += out.counts[members[k]]
-            out.near_halted[lane] += out.halted[members[k]]
     return elements
 
 
@@ -88,19 +88,17 @@ def _clear(out: Census, earlier: Ints) -> None:
 
 @kernel
 def _move(graph: Graph, out: Census, source: int, target: int) -> bool:
-    """Count one vehicle's way between two elements, over any short roads between. False if there is none."""
+    """Count one vehicle's way from one road to another, over any short roads between. False if there is none."""
     inner = graph.lane_elements[-1]
-    last_lane = graph.element_lane[target]
-    if graph.lane_edge[graph.element_lane[source]] != graph.lane_edge[last_lane]:
-        links = links_between(graph, graph.element_lane[source], last_lane, target - inner)
-        if not len(links):
-            return False
-        for link in links:
-            _along(graph, out, source, graph.lane_elements[graph.link_from[link]])
-            out.moves[graph.lane_elements[graph.link_from[link]], FORWARD] += 1
-            out.advanced[graph.link_from[link]] += 1
-            out.passed[link] += 1
-            source = inner + link
+    links = links_between(graph, graph.element_lane[source], graph.element_lane[target], target - inner)
+    if not len(links):
+        return False
+    for link in links:
+        _along(graph, out, source, graph.lane_elements[graph.link_from[link]])
+        out.moves[graph.lane_elements[graph.link_from[link]], FORWARD] += 1
+        out.advanced[graph.link_from[link]] += 1
+        out.passed[link] += 1
+        source = inner + link
     if target < inner:
         _along(graph, out, source, target)
     return True

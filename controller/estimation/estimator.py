@@ -25,7 +25,7 @@ from noir_sumo.controller.estimation.view_evidence import OUTLOOK, take_sighting
 from noir_sumo.controller.estimation.ways import WAY, build_chain
 from noir_sumo.controller.numerics.arrays import Bools, Letters, ints, offsets
 from noir_sumo.controller.numerics.compiled import fixed_types
-from noir_sumo.controller.refined.graph import NEAR_M, approaches, build_graph
+from noir_sumo.controller.refined.graph import build_graph, lights_near
 from noir_sumo.controller.refined.tuning import Tuning
 from noir_sumo.controller.settings import Settings
 from noir_sumo.networks.network import Network
@@ -67,7 +67,7 @@ class Estimator:
         self._network = network
         self._blind: BlindLanes | None = None
         self._graph = build_graph(network)
-        self._near = approaches(network, self._graph, NEAR_M)
+        self._near = lights_near(network, self._graph)
         self.estimate = empty_census(self._graph)
         """Each `update` renews its arrays in place."""
         self.backlog = np.zeros(self._graph.edges)

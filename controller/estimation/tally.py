@@ -49,6 +49,7 @@ def count_up(
     for point in belief.points:
         if point.is_working:
             _count_queue(out, backlog, belief, graph, point, believed_queue(belief, point, tuning))
+    start, lanes_ahead = near
     for element, lane in enumerate(graph.element_lane):
         if out.counts[element] == 0:
             continue
@@ -61,14 +62,13 @@ def count_up(
             out.halted[element] = 1.0
         out.lane_vehicles[lane] += out.counts[element]
         out.lane_halted[lane] += out.halted[element]
-    start, members = near
+        for entry in range(start[element], start[element + 1]):
+            out.near_vehicles[lanes_ahead[entry]] += out.counts[element]
+            out.near_halted[lanes_ahead[entry]] += out.halted[element]
     for lane, edge in enumerate(graph.lane_edge):
         out.edge_vehicles[edge] += out.lane_vehicles[lane]
         out.began[edge] += belief.began[lane]
         out.ended[edge] += belief.ended[lane]
-        for element in members[start[lane] : start[lane + 1]]:
-            out.near_vehicles[lane] += out.counts[element]
-            out.near_halted[lane] += out.halted[element]
     _write_off(out, belief, graph, tick_s)
     for point in belief.points:
         if point.is_working and point.line < 0:

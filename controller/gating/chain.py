@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noir_sumo.controller.numerics.arrays import Floats, Ints, offsets, sum_by
+from noir_sumo.controller.numerics.arrays import Floats, Ints, ints, offsets, sum_by
 from noir_sumo.controller.numerics.compiled import lean_kernel
 
 _TOLERANCE = 1e-4
@@ -23,6 +23,8 @@ class Neighbours(NamedTuple):
     turn: Ints
     other: Ints
     """The edge at the other end of each entry's turn."""
+    order: Ints
+    """(edges,) All edges, each after its neighbours as far as the rings allow."""
 
 
 class Chain(NamedTuple):
@@ -41,9 +43,26 @@ def chain_of(source: Ints, target: Ints, edges: int) -> Chain:
 
     def neighbours(own: Ints, other: Ints) -> Neighbours:
         order = np.argsort(own, kind="stable")
-        return Neighbours(offsets(np.bincount(own, minlength=edges)), order, other[order])
+        start = offsets(np.bincount(own, minlength=edges))
+        return Neighbours(start, order, other[order], _neighbours_first(start.tolist(), other[order].tolist()))
 
     return Chain(source, target, neighbours(target, source), neighbours(source, target))
+
+
+def _neighbours_first(start: list[int], other: list[int]) -> Ints:
+    """The order in which a depth-first search is done with the edges."""
+    order = []
+    seen = set()
+    pending = [(edge, False) for edge in range(len(start) - 1)]
+    while pending:
+        edge, is_done = pending.pop()
+        if is_done:
+            order.append(edge)
+        elif edge not in seen:
+            seen.add(edge)
+            pending.append((edge, True))
+            pending += [(neighbour, False) for neighbour in other[start[edge] : start[edge + 1]]]
+    return ints(order)
 
 
 def streets_of(chain: Chain) -> Ints:
@@ -87,12 +106,10 @@ def settle(flow: Floats, neighbours: Neighbours, shares: Floats, passing: Floats
     With the neighbours upstream, this carries vehicles to the roads that they will use. With those downstream, it
     carries a cost back to the roads that will cause it. Each sweep takes time in proportion to the network.
     """
-    edges = len(flow)
-    for sweep in range(_MOST_SWEEPS):
+    for _ in range(_MOST_SWEEPS):
         largest = 0.0
         change = 0.0
-        for step in range(edges):
-            edge = edges - 1 - step if sweep % 2 else step
+        for edge in neighbours.order:
             total = own[edge]
             for entry in range(neighbours.start[edge], neighbours.start[edge + 1]):
                 total += shares[neighbours.turn[entry]] * flow[neighbours.other[entry]]

@@ -60,7 +60,7 @@ def ration(releases: Floats, chain: Chain, problem: Rationing) -> None:
     outflows = np.zeros((problem.steps, edges))
     prices = np.zeros((problem.steps, edges))
     curvatures = np.zeros((problem.steps, edges))
-    response = _densities(np.zeros_like(outflows), chain, problem, passing, nothing, nothing, np.ones(edges))
+    response = np.zeros((0, edges))
     was_over = np.zeros((problem.steps, edges))
     for edge in range(edges):
         releases[edge] = min(releases[edge], most[edge])
@@ -69,7 +69,10 @@ def ration(releases: Floats, chain: Chain, problem: Rationing) -> None:
         for step in range(problem.steps):
             for edge in range(edges):
                 excess[step, edge] = max(excess[step, edge] - problem.limit[edge], 0.0)
-                if excess[step, edge] > 0:
+                if excess[step, edge] > 0 and problem.weight[edge] > 0:
+                    if not len(response):
+                        guess = np.zeros_like(outflows)
+                        response = _densities(guess, chain, problem, passing, nothing, nothing, np.ones(edges))
                     was_over[step, edge] = response[step, edge]
         price = _at_gates(prices, chain, problem, passing, excess)
         curvature = _at_gates(curvatures, chain, problem, passing, was_over)

@@ -8,11 +8,9 @@ import numpy as np
 
 from noir_sumo.controller.mpc.blocking import BlockingTuning, no_blocking, weigh_queues
 from noir_sumo.controller.mpc.junctions import build_junctions
-from noir_sumo.controller.mpc.labels import SearchTuning, empty_labels
 from noir_sumo.controller.mpc.network_level import NetworkLevel
 from noir_sumo.controller.mpc.plans import PlanTuning, drop_idle, find_due, first_plans, move_on
-from noir_sumo.controller.mpc.posing import empty_local
-from noir_sumo.controller.mpc.search import plan_signals
+from noir_sumo.controller.mpc.searchers import Searchers
 from noir_sumo.controller.mpc.stranded import StrandedTuning, find_conflicts, hold_for_stranded
 from noir_sumo.controller.numerics.arrays import Bools, Floats, Ints
 from noir_sumo.controller.numerics.compiled import fixed_types
@@ -20,7 +18,6 @@ from noir_sumo.controller.options import same_as
 from noir_sumo.controller.people.objective import Objective
 from noir_sumo.controller.protocol import Action, Observation
 from noir_sumo.controller.recalls import Recalls
-from noir_sumo.controller.refined.flow import FlowTuning
 from noir_sumo.controller.refined.gates import GateTuning, steady_gates
 from noir_sumo.controller.refined.lane_estimator import LaneCounts
 from noir_sumo.controller.refined.refined import RefinedModel
@@ -70,12 +67,10 @@ class Mpc:
         self._settings = settings
         self._sees_platoons = "platoons" not in options.without
         self._blocking_tuning = model.tuning.of(BlockingTuning)
-        self._flow_tuning = model.tuning.of(FlowTuning)
         self._plan_tuning = model.tuning.of(PlanTuning)
         self._recalls = Recalls(settings, model.turns.link)
         if self._recalls.occur:  # a detector gives only seconds of notice, so no junction may skip a tick
             self._plan_tuning = self._plan_tuning._replace(soon_s=np.inf)
-        self._search_tuning = model.tuning.of(SearchTuning)
         self._stranded_tuning = model.tuning.of(StrandedTuning)
         self._network = network
         self._options = options
@@ -96,7 +91,6 @@ class Mpc:
         self._move_on = fixed_types(move_on)
         self._drop_idle = fixed_types(drop_idle)
         self._hold_for_stranded = fixed_types(hold_for_stranded)
-        self._plan_signals = fixed_types(plan_signals)
 
         self._inflow = NetworkLevel(
             network, settings, model, options.solver, "gating" not in options.without, self.events["solver_failed"]
@@ -120,8 +114,7 @@ class Mpc:
         there_and_back_s = min(2 * int(self._junctions.ticks.max(initial=0)) * settings.tick_s, _LONGEST_HORIZON_S)
         ticks = max(2 * self._interval, round(max(self._options.horizon_s, there_and_back_s) / settings.tick_s))
         self._plans = first_plans(self._junctions, ticks)
-        self._local = empty_local(self._junctions, ticks)
-        self._labels = empty_labels(self._junctions, ticks, self._search_tuning, self._interval)
+        self._searchers = Searchers(self._junctions, ticks, self._interval, self.model.tuning)
         self._gates = np.tile(steady_gates(turns.unlit_letter, gate_tuning), (ticks, 1))
         self._releases = np.full((ticks, len(self._network.meters)), np.inf)
         self._caller_signal = np.repeat(np.arange(len(programs)), np.diff(self._junctions.caller_start))
@@ -187,7 +180,7 @@ class Mpc:
             within_ticks = np.inf
             busy = np.round(observation.free_in_s / self._settings.tick_s)
             is_free = busy < self._interval
-            self._plans.busy[:] = self._labels.next_decision[np.where(is_free, busy, 0).astype(np.int64)]
+            self._plans.busy[:] = self._searchers.next_decision[np.where(is_free, busy, 0).astype(np.int64)]
         due = self._find_due(self._due, self._plans, self._junctions.phases, observation.phases, is_free, within_ticks)
         if due:
             self._plan(self._due[:due], observation)
@@ -199,6 +192,7 @@ class Mpc:
         plans = self._plans
         junctions = self._junctions
         claims = self._objective.claims.table
+        waiters = self._objective.crowds.waiters
         self._move_on(plans, junctions, self._gates, self._tick - self._planned_tick)
         if not self._sees_platoons:
             self._gates[:, junctions.signal >= 0] = 0.0
@@ -216,20 +210,7 @@ class Mpc:
         self._inflow.restrict(state)
         if self._recalls.occur:
             np.maximum(state.head, self._plan_tuning.recall_vehicles * self._recalls.near(observation), out=state.head)
-        self._plan_signals(
-            signals,
-            plans,
-            junctions,
-            state,
-            model.parameters,
-            self._blocking,
-            self._objective.crowds.waiters,
-            claims,
-            self._local,
-            self._labels,
-            self._search_tuning,
-            self._flow_tuning,
-        )
+        self._searchers.plan(signals, plans, junctions, state, model.parameters, self._blocking, waiters, claims)
 
     def _choose_moves(self, time_s: float, is_called: Bools) -> None:
         """Let a signal plan with its crossings' clearances only if someone has lately waited at one."""

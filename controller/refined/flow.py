@@ -51,6 +51,8 @@ class Rollout(NamedTuple):
     """(edges,) Vehicles that may still enter each."""
     sources: Ints
     """(edges,) At its front, those on which trips begin."""
+    lead: Ints
+    """(lanes,) Each is left out for this many ticks at the end of a prediction. It is 0 unless the caller sets it."""
 
 
 def empty_rollout(graph: Graph, turns: Turns, ticks: int) -> Rollout:
@@ -68,6 +70,7 @@ def empty_rollout(graph: Graph, turns: Turns, ticks: int) -> Rollout:
         busy=np.zeros((2, len(turns.lane)), np.float32),
         room=np.zeros(graph.edges, np.float32),
         sources=np.zeros(graph.edges, np.int64),
+        lead=np.zeros(graph.lanes, np.int64),
     )
 
 
@@ -104,7 +107,8 @@ def predict(
         for lane in range(lanes):
             out.queue[lane] += state.due[tick, lane]
         for lane in range(lanes):
-            if out.queue[lane] + out.standing[lane] < np.float32(tuning.trickle):
+            is_too_late = tick + out.lead[lane] >= len(gates)
+            if is_too_late | (out.queue[lane] + out.standing[lane] < np.float32(tuning.trickle)):
                 continue
             edge = graph.lane_edge[lane]
             service = parameters.saturation[lane] * out.momentum[lane]

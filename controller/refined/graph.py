@@ -103,3 +103,11 @@ def approaches(network: Network, graph: Graph, reach_m: float) -> tuple[Ints, In
                     seen.add(link.from_lane)
                     frontier.append((link.from_lane, beyond_m))
     return ragged(rows)
+
+
+def lights_near(network: Network, graph: Graph) -> tuple[Ints, Ints]:
+    """For each element, the lanes at whose light its vehicles count as waiting, as `ragged` gives them."""
+    start, elements = approaches(network, graph, NEAR_M)
+    lanes = np.repeat(np.arange(graph.lanes), np.diff(start))
+    sizes = np.bincount(elements, minlength=len(graph.element_lane))
+    return offsets(sizes), lanes[np.argsort(elements, kind="stable")]

@@ -15,6 +15,7 @@ from noir_sumo.controller.refined.flow import FlowTuning, empty_rollout, predict
 from noir_sumo.controller.refined.gates import GateTuning, changing_gates
 from noir_sumo.controller.refined.graph import build_graph
 from noir_sumo.controller.refined.lane_estimator import EstimatorTuning, LaneCounts, LaneEstimator, Parameters
+from noir_sumo.controller.refined.leads import lead_ticks
 from noir_sumo.controller.refined.queues import (
     BrakingTuning,
     Heads,
@@ -117,6 +118,7 @@ class RefinedModel:
         self._predict = fixed_types(predict)
         self._state = empty_state(self.graph, self.turns, 0)
         self._rollout = empty_rollout(self.graph, self.turns, 0)
+        self._rollout.lead[:] = lead_ticks(network, self.graph, self.turns, self.tuning.tick_s)
         self._ticks = 0
         self._whole: Singles = np.zeros((1, self.graph.lanes), np.float32)
         """(ticks, lanes) The arrivals of the last whole prediction, which was made at `_whole_tick`."""
@@ -174,7 +176,7 @@ class RefinedModel:
                 self._dwelling.append(element)
 
     def demand(self, gates: Singles, releases: Floats, ticks: int | None = None) -> State:
-        """The present state, with all that would reach each stop line under these gates if every road had room.
+        """The present state, with all that would reach each light under these gates if every road had room.
 
         With `ticks`, only so many are worked out, and the rest are taken from the last whole prediction.
         The next call writes over it.
