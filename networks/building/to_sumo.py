@@ -139,18 +139,27 @@ class _PlainFiles:
 
 def _check_result(noir: Noir, path: Path) -> None:
     """netconvert adds and drops turns on its own, so read the network back and compare."""
-    import sumolib
-
-    edges = sumolib.net.readNet(str(path), withFoes=False).getEdges()
     metered = [road.id for road in noir.roads.values() if road.storage_m is not None]
     wanted: set[tuple[str, ...]] = {(sumo_id(road),) for road in noir.roads}
     wanted |= {(helper_id("storage", road),) for road in metered}
     wanted |= {(sumo_id(road), sumo_id(onward)) for road, onward in noir.turns}
     wanted |= {(helper_id("storage", road), sumo_id(road)) for road in metered}
-    built: set[tuple[str, ...]] = {(edge.getID(),) for edge in edges}
-    built |= {(edge.getID(), onward.getID()) for edge in edges for onward in edge.getOutgoing()}
+    built = _edges_and_turns(path)
     if built != wanted:
         raise RunError(
             f"netconvert did not build the network as described: it left out {sorted(wanted - built)[:5]} "
             f"and added {sorted(built - wanted)[:5]}."
         )
+
+
+def _edges_and_turns(path: Path) -> set[tuple[str, ...]]:
+    """Each ordinary edge of a network file, and each pair of them that is joined. It keeps no element in memory."""
+    found: set[tuple[str, ...]] = set()
+    with path.open("rb") as stream:
+        for _, element in etree.iterparse(stream, tag=("edge", "junction", "connection")):
+            if element.tag == "edge":
+                found.add((element.get("id"),))
+            elif element.tag == "connection":
+                found.add((element.get("from"), element.get("to")))
+            element.clear()
+    return {edges for edges in found if not edges[0].startswith(":")}
