@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
-from shutil import copytree
+from shutil import copytree, rmtree
 from statistics import median
 from tempfile import TemporaryDirectory
 from time import perf_counter, time
@@ -35,16 +35,12 @@ def measure(command: list[str], folder: Path) -> tuple[float, float]:
 
 def compare(scenario: str, controllers: list[str], end: list[str], repeats: int, folder: Path) -> list[list[str]]:
     """Time plain SUMO and each controller on one scenario, and return the table's rows."""
-    if scenario.endswith(".sumocfg"):  # plain SUMO writes into the scenario's folder
-        config = copytree(Path(scenario).parent, folder / "copy", copy_function=_writable_copy) / Path(scenario).name
-        config.parent.chmod(0o700)
-    else:
-        config = build(scenario, out=folder / "copy")
-    commands = {"sumo": [str(binary("sumo")), "-c", str(config), "--seed", "1", "--time-to-teleport", "-1", *end]}
-    commands["sumo"] += ["--no-step-log"]
+    commands = {"sumo": [*_plain_sumo(scenario, end, folder), "--seed", "1"]}
     for name in controllers:
-        commands[name] = [_COMMAND, "run", scenario, "--controller", name, "--out", str(folder / name), "--force", *end]
-    parts = {name: _parts(commands[name], folder) for name in controllers}  # also warms the kernels' cache
+        commands[name] = [_COMMAND, "run", scenario, *_choosing("--controller", name), *end]
+        commands[name] += ["--out", str(folder / name), "--force"]
+        measure(commands[name], folder)  # compiles the kernels, if need be
+    parts = {name: _parts(scenario, name, end[-1] if end else "", folder) for name in controllers}
     rounds = [{name: measure(command, folder) for name, command in commands.items()} for _ in range(repeats)]
     seconds = {name: median(figures[name][0] for figures in rounds) for name in commands}
     rows = []
@@ -58,25 +54,61 @@ def compare(scenario: str, controllers: list[str], end: list[str], repeats: int,
     return rows
 
 
+def compare_batches(
+    scenario: str, controllers: list[str], end: list[str], repeats: int, folder: Path, runs: int
+) -> list[list[str]]:
+    """The same for so many seeds: plain SUMO once for each, against one batch with one job."""
+    sumo = _plain_sumo(scenario, end, folder)
+    times: dict[str, list[float]] = {name: [] for name in ("sumo", *controllers)}
+    for _ in range(repeats):
+        times["sumo"].append(sum(measure([*sumo, "--seed", str(seed + 1)], folder)[0] for seed in range(runs)))
+        for name in controllers:
+            command = [_COMMAND, "batch", scenario, *_choosing("--controllers", name), *end, "--jobs", "1"]
+            times[name].append(measure([*command, "--seeds", f"1-{runs}", "--out", str(folder / "batch")], folder)[0])
+            rmtree(folder / "batch")
+    seconds = {name: median(values) for name, values in times.items()}
+    label = f"{runs} × {Path(scenario).stem}"
+    return [[f"{label} {name}", f"{value:.2f}", f"{value / seconds['sumo']:.2f}"] for name, value in seconds.items()]
+
+
+def _plain_sumo(scenario: str, end: list[str], folder: Path) -> list[str]:
+    """Its command, on a copy: plain SUMO writes into the scenario's folder."""
+    if scenario.endswith(".sumocfg"):
+        config = copytree(Path(scenario).parent, folder / "copy", copy_function=_writable_copy) / Path(scenario).name
+        config.parent.chmod(0o700)
+    else:
+        config = build(scenario, out=folder / "copy")
+    return [str(binary("sumo")), "-c", str(config), "--time-to-teleport", "-1", "--no-step-log", *end]
+
+
+def _choosing(flag: str, name: str) -> list[str]:
+    """The options for a controller with its settings, such as `mpc sensors=loops`."""
+    controller, *settings = name.split()
+    return [flag, controller, *(f"--set={setting}" for setting in settings)]
+
+
 def _writable_copy(source: str, target: str) -> None:
     Path(target).write_bytes(Path(source).read_bytes())
 
 
-def _parts(command: list[str], folder: Path) -> dict[str, float]:
+def _parts(scenario: str, name: str, end: str, folder: Path) -> dict[str, float]:
     result = folder / "parts.json"
-    measure([sys.executable, "-m", "noir_sumo.tools.bench.stopwatch", str(result), str(time()), *command[1:]], folder)
+    stopwatch = [sys.executable, "-m", "noir_sumo.tools.bench.stopwatch"]
+    measure([*stopwatch, str(result), str(time()), scenario, end, *name.split()], folder)
     return dict(json.loads(result.read_text()))
 
 
 def main(
     scenarios: Annotated[list[str] | None, typer.Argument(help="By default freeway and grid:4x4.")] = None,
-    controllers: str = "fixed,mpc",
+    controllers: Annotated[str, typer.Option(help="Each may be followed by settings.")] = "fixed,mpc,mpc sensors=loops",
     end: str | None = None,
     repeats: int = 3,
+    batch: Annotated[int, typer.Option(min=0, help="Time so many runs instead, as one batch with one job.")] = 0,
 ) -> None:
     """Time whole processes in turn, and give the medians. One more run of each splits its time into parts."""
     rows = []
     for scenario in scenarios or ["freeway", "grid:4x4"]:
         with TemporaryDirectory() as scratch:
-            rows += compare(scenario, controllers.split(","), ["--end", end] if end else [], repeats, Path(scratch))
-    print_table(["Run", "Wall (s)", "Ratio", "MB", *PARTS, "Decision (ms)", "p99"], rows)
+            task = scenario, controllers.split(","), ["--end", end] if end else [], repeats, Path(scratch)
+            rows += compare_batches(*task, batch) if batch else compare(*task)
+    print_table(["Run", "Wall (s)", "Ratio", *([] if batch else ["MB", *PARTS, "Decision (ms)", "p99"])], rows)

@@ -1,4 +1,4 @@
-"""Runs one scenario and saves where its time went, for the benchmark: `RESULT STARTED SCENARIO CONTROLLER [END]`."""
+"""Runs one scenario and saves where its time went, for the benchmark. Its arguments are those of `main`."""
 
 import json
 import sys
@@ -8,7 +8,7 @@ from time import time
 PARTS = ("Start-up", "SUMO", "Sensing", "Deciding", "Applying", "Writing")
 
 
-def main(result: str, started: str, scenario: str, controller: str, end: str = "") -> None:
+def main(result: str, started: str, scenario: str, end: str, controller: str, *settings: str) -> None:
     """`started` is the time at which this process was started. Start-up lasts from then until the first tick."""
     from noir_sumo.bridge.job import Job
     from noir_sumo.bridge.loop import TimeSpent
@@ -31,8 +31,9 @@ def main(result: str, started: str, scenario: str, controller: str, end: str = "
         }
         Path(result).write_text(json.dumps(seconds))
 
-    job = Job(scenario=scenario, controller=controller, end_s=parse_time(end) if end else None)
-    run_job(job, None, progress=note_tick, on_end=save)
+    end_s = parse_time(end) if end else None
+    job = Job(scenario=scenario, controller=controller, end_s=end_s, settings=dict(x.split("=", 1) for x in settings))
+    run_job(job, Path(result).with_name("timed"), force=True, progress=note_tick, on_end=save)
 
 
 if __name__ == "__main__":

@@ -25,8 +25,8 @@ from noir_sumo.bridge.sumo.process import LOG_FILE, Sumo
 from noir_sumo.bridge.supervision.supervisor import supervised
 from noir_sumo.controller.protocol import Action
 from noir_sumo.networks.errors import NoirSumoError, RunError, held_warnings
-from noir_sumo.tools.envs import nursery
 from noir_sumo.tools.envs.messages import Assignment, Moment, Signals, Survey
+from noir_sumo.tools.workers import warming
 
 
 class Episode:
@@ -74,7 +74,7 @@ class Episode:
         """What the nursery should load for later episodes. It takes a step to find that out."""
         if self._started.loop.ending is None:
             self._started.step(None)
-        return nursery.loaded()
+        return warming.loaded().packed()
 
     def draw(self, size: tuple[int, int]) -> Any:
         """A picture of this moment."""

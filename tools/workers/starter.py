@@ -7,42 +7,40 @@ Its standard input is a socket. For each run it is sent the path of a scratch fo
 log and of whatever else the run is to hold. It answers with two `NUMBER`s: the run's process id, and later its status.
 """
 
-import gc
 import os
 import select
 import signal
 import socket
 import struct
 import sys
-from collections.abc import Iterable
 from contextlib import suppress
-from importlib import import_module
 from pathlib import Path
 
 from noir_sumo.tools.workers import child
+from noir_sumo.tools.workers.warming import Needs, loaded, warm_up
 
 NUMBER = struct.Struct("i")
 IDLE_S = 20.0
 """It ends when no run has come for this long."""
 _MOST_BYTES = 8192
 _MOST_DESCRIPTORS = 8
-_MODULES_FILE = "modules.txt"
-_WORTH_KEEPING = ("noir_sumo.", "numba.", "numpy.", "scipy.")
-"""What a run has loaded of these is loaded here for the next."""
+_NEEDS_FILE = "needs.pickle"
+"""What a run has had to load for itself, to be loaded here for the next."""
 
 
 def serve(line: socket.socket) -> Path | None:
     """In each run's process this returns the run's scratch folder. In the starter it returns None, at its end."""
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a parent in the background hands it down ignored
-    wanted = ["noir_sumo.bridge.session"]
+    wanted = Needs(["noir_sumo.bridge.session"]).packed()
     while select.select([line], [], [], IDLE_S)[0]:
         message, descriptors, _, _ = socket.recv_fds(line, _MOST_BYTES, _MOST_DESCRIPTORS)
         if not message:
             break
         scratch = Path(os.fsdecode(message))
         _print_to(descriptors[0])
-        if sys.platform == "linux":  # on macOS, the system's libraries are not safe across a fork
-            _load(wanted)
+        if wanted:
+            warm_up(wanted)
+            wanted = b""
         pid = os.fork()
         if not pid:
             os.setsid()
@@ -52,7 +50,7 @@ def serve(line: socket.socket) -> Path | None:
             os.close(descriptor)
         status = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
         with suppress(OSError):
-            wanted = (scratch / _MODULES_FILE).read_text().split()
+            wanted = (scratch / _NEEDS_FILE).read_bytes()
         with suppress(ConnectionError):
             line.sendall(NUMBER.pack(status))
     return None
@@ -64,25 +62,14 @@ def _print_to(descriptor: int) -> None:
         os.dup2(descriptor, stream.fileno())
 
 
-def _load(modules: Iterable[str]) -> None:
-    """What fails here fails again in the run, which says why."""
-    gc.disable()
-    for name in modules:
-        with suppress(Exception):
-            import_module(name)
-    with suppress(Exception):
-        import_module("noir_sumo.bridge.sumo.process").load_libsumo()
-    gc.freeze()  # or each run would search all of this for garbage, and so copy it
-    gc.enable()
-
-
 def _do_run(scratch: Path) -> None:
     if "numpy.random" in sys.modules:  # or a controller that does not seed it would draw the same in every run
         sys.modules["numpy.random"].seed()
+    before = loaded().size()
     child.main(scratch)
-    loaded = [name for name in list(sys.modules) if name.startswith(_WORTH_KEEPING)]
-    with suppress(OSError):
-        (scratch / _MODULES_FILE).write_text("\n".join(loaded))
+    if (needs := loaded()).size() > before:
+        with suppress(OSError):
+            (scratch / _NEEDS_FILE).write_bytes(needs.packed())
 
 
 def main() -> None:
