@@ -270,13 +270,13 @@ def _spare_for_beside_s(network: Network, clocks: list[_Clock], tick_s: float) -
     for clock, lane in zip(clocks, lanes, strict=True):
         greens = tuple(phase.state[clock.position] in GREEN for phase in network.signals[clock.signal].phases)
         kinds[network.lanes[lane].road].add((lane, greens))
+    slowest_s = [max((timing.green_s + timing.slowest_s for timing in x.timings), default=0.0) for x in network.signals]
     spare_s = []
     for clock, lane in zip(clocks, lanes, strict=True):
         signal = network.signals[clock.signal]
         own = tuple(phase.state[clock.position] in GREEN for phase in signal.phases)
         others = {greens for other, greens in kinds[network.lanes[lane].road] if other != lane and greens != own}
-        phase_s = max(timing.green_s + timing.slowest_s for timing in signal.timings) + 2 * tick_s
-        spare_s.append(len(others) * phase_s)
+        spare_s.append(len(others) * (slowest_s[clock.signal] + 2 * tick_s))
     return spare_s
 
 

@@ -61,6 +61,7 @@ def write_routes(noir: Noir, seed: int, path: Path) -> None:
         for road, ahead in noir.graph.adjacency()
         if ahead
     }
+    edge_of = {road: sumo_id(road) for road in noir.roads}
     with path.open("wb") as stream, etree.xmlfile(stream, encoding="UTF-8") as xml, xml.element("routes"):
         xml.write("\n", etree.Element("vType", id="car"), etree.Element("vType", id="truck", vClass="truck"), "\n")
         for number, departure in enumerate(departures(noir, seed)):
@@ -74,12 +75,11 @@ def write_routes(noir: Noir, seed: int, path: Path) -> None:
                         f"of {limits.ROUTE_ROADS:,} roads. Raise the turning fractions that lead out."
                     )
             kind = "truck" if random.random() < noir.truck_share else "car"
-            xml.write(_vehicle(noir, str(number), kind, departure, route), "\n")
+            xml.write(_vehicle(noir, str(number), kind, departure, [edge_of[road] for road in route]), "\n")
 
 
-def _vehicle(noir: Noir, name: str, kind: str, departure: Departure, route: list[str]) -> etree._Element:
+def _vehicle(noir: Noir, name: str, kind: str, departure: Departure, edges: list[str]) -> etree._Element:
     is_metered = noir.roads[departure.road].storage_m is not None
-    edges = [sumo_id(road) for road in route]
     if is_metered:
         edges.insert(0, helper_id("storage", departure.road))
     # Waiting for a gap at full speed would let in less than the road carries.

@@ -13,11 +13,13 @@ class ProgressLines:
         self._label = label
         self._every_s = every_s
         self._clock = clock
-        self._started = clock()
-        self._printed = self._started
+        self._printed = clock()
+        self._started = self._printed
 
     def __call__(self, share: float) -> None:
         now = self._clock()
+        if share == 0:  # the time that went on loading says nothing of the pace
+            self._started = now
         if now - self._printed < self._every_s or not 0 < share < 1:
             return
         self._printed = now

@@ -12,3 +12,11 @@ def test_a_line_now_and_then_gives_the_time_left(capsys):
         "city: 25% done, about 0:03:00 left",
         "city: 50% done, about 0:02:00 left",
     ]
+
+
+def test_the_time_left_leaves_out_the_loading(capsys):
+    times_s = iter([0, 200, 210])
+    show = ProgressLines("city", 60, clock=lambda: next(times_s))
+    show(0.0)
+    show(0.1)
+    assert capsys.readouterr().err == "city: 10% done, about 0:01:30 left\n"
