@@ -29,6 +29,7 @@ CHECKPOINT = np.dtype(
         ("on_s", "f8"),  # for how long its loop has been on
         ("idle_s", "f8"),  # for how long nobody has come who could have
         ("queue", "f8"),  # vehicles that are taken to wait before it, and that no packet stands for
+        ("run", "f8"),  # vehicles that have passed since a queue covered it, while no gap has shown that queue's end
         ("strangers", "f8"),  # vehicles that have lately come from where nothing is seen
         ("lately_s", "f8"),  # the time in which they came
         ("leaders", "f8"),  # all strangers
@@ -197,6 +198,7 @@ def claim(belief: Belief, index: int, tuning: ClaimTuning) -> tuple[float, float
 
     new = (strange + (0.0 if point.is_on_trial else queued)) / total
     point.claims += 1
+    point.run += point.run > 0
     point.queue = max(point.queue - (1.0 if best < 0 else queued / total), 0.0)
     if point.line < 0:
         _expect_followers(point, new, tuning)

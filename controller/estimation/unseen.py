@@ -36,6 +36,14 @@ class QueueTuning(NamedTuple):
     """The same from the start of a green, at a stop line whose loop is off."""
     queue_growth: float = 1.6
     """Times the rate of strangers. It is above 1 because that rate counts only those who got through."""
+    usual_run: float = 6.0
+    run_share: float = 0.8
+    """A queue of which more than `usual_run` vehicles have passed with no gap is taken to have this share of those
+    beyond that number still to come. The flow of a saturated lane tells only its green, and nothing of its demand."""
+    most_to_come: float = 40.0
+    run_gap_s: float = 4.0
+    run_kept: float = 0.7
+    """In a gap longer than `run_gap_s`, this share of that count is kept for each second."""
     overdue_lag: float = 1.0
     """Times its `spread_s`: how much longer an overdue vehicle is expected to take."""
     stranger_memory_s: float = 900.0
@@ -59,6 +67,7 @@ def follow_unseen(belief: Belief, sources: Records, step_s: float, tuning: Queue
         if point.is_covered:
             point.queue = min(point.queue + stranger_rate(point) * tuning.queue_growth * step_s, _LONGEST_QUEUE)
             point.idle_s = 0.0
+            point.run = max(point.run, 1.0 if point.line < 0 else 0.0)
         elif open_s < 0:
             point.idle_s = 0.0
         else:
@@ -70,6 +79,8 @@ def follow_unseen(belief: Belief, sources: Records, step_s: float, tuning: Queue
             if point.idle_s > tuning.gap_s:
                 point.queue = point.queue * 0.4**step_s if point.queue > 0.02 else 0.0
                 point.is_on_trial = False
+            if point.idle_s > tuning.run_gap_s:
+                point.run = point.run * tuning.run_kept**step_s if point.run > 1 else 0.0
     for source in sources:
         if belief.places[source.lane].is_blind:
             _feed(belief, source, step_s)
@@ -79,7 +90,7 @@ def follow_unseen(belief: Belief, sources: Records, step_s: float, tuning: Queue
 def believed_queue(belief: Belief, point: Record, tuning: QueueTuning) -> float:
     """The checkpoint's queue, times the chance that it is there. A loop at a red light should be on if it is."""
     if point.line < 0 or point.is_covered or (belief.places[point.line].open_s >= 0 and not point.is_on_trial):
-        return float(point.queue)
+        return float(max(point.queue, min((point.run - tuning.usual_run) * tuning.run_share, tuning.most_to_come)))
     chance = max((point.hidden_found + 2 * tuning.hidden_chance) / (point.hidden_trials + 2), tuning.hidden_chance / 2)
     odds = chance / (1 - chance) * tuning.hidden_odds ** min(max(point.queue - 1, 0.0), 10.0)
     return float(point.queue * odds / (1 + odds))
