@@ -18,6 +18,12 @@ _STILL_THERE_S = 0.5
 """A vehicle that keeps a loop on for so much longer than it should has not passed the line after all."""
 _WRITE_OFF_S = 30.0
 _MOST_PLACES_BACK = 30
+_MOST_PLACES_AHEAD = 8
+_WAVE_M_PER_S = 5.5
+"""The start of a queue travels back along it this fast."""
+_WAVE_LATE_S = 5.0
+"""A vehicle that still stands so long after that wave was due is not waiting for the light."""
+_STARTING_M_PER_S = 4.0
 _OVERDUE_LAGS = (0.13, 0.47, 1.0, 2.4)
 """The means of the quarters of an exponential distribution whose mean is 1."""
 
@@ -49,6 +55,8 @@ def count_up(
     for point in belief.points:
         if point.is_working:
             _count_queue(out, backlog, belief, graph, point, believed_queue(belief, point, tuning))
+            if point.is_covered and point.line < 0 and not point.is_entry:
+                _close_up(out, belief, point)
     start, lanes_ahead = near
     for element, lane in enumerate(graph.element_lane):
         if out.counts[element] == 0:
@@ -197,3 +205,32 @@ def _count_queue(out: Census, backlog: Floats, belief: Belief, graph: Graph, poi
             return
         place = belief.places[place.before]
         first = place.element
+
+
+@inner_kernel
+def _close_up(out: Census, belief: Belief, point: Record) -> None:
+    """A queue that covers a loop reaches from there to the light. Fill the gaps that the packets have left in it."""
+    line = belief.places[point.place]
+    to_line_m = line.length_m - point.position_m
+    for _ in range(_MOST_PLACES_AHEAD):
+        if (line.is_lit and line.link < 0) or line.likeliest < 0:
+            break
+        line = belief.places[line.likeliest]
+        to_line_m += line.length_m
+    if not line.is_lit or line.link >= 0 or line.open_s > to_line_m / _WAVE_M_PER_S + _WAVE_LATE_S:
+        return
+    started_m = max(line.open_s, 0.0) * _WAVE_M_PER_S
+    place = belief.places[point.place]
+    end = piece_at(place, point.position_m)
+    for _ in range(_MOST_PLACES_AHEAD + 1):
+        piece_m = place.length_m / place.pieces
+        for element in range(end - 1, place.element - 1, -1):
+            to_line_m -= piece_m
+            is_moving = to_line_m < started_m
+            lacking = piece_m / place.space_m * (0.6 if is_moving else 1.0) - out.counts[element]
+            if lacking > 0.5 and to_line_m > place.space_m:  # the loop at the line tells of the first
+                _add(out, element, lacking, _STARTING_M_PER_S if is_moving else 0.0)
+        if place.is_lit and place.link < 0:
+            return
+        place = belief.places[place.likeliest]
+        end = place.element + place.pieces

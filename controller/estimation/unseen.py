@@ -41,9 +41,8 @@ class QueueTuning(NamedTuple):
     """A queue of which more than `usual_run` vehicles have passed with no gap is taken to have this share of those
     beyond that number still to come. The flow of a saturated lane tells only its green, and nothing of its demand."""
     most_to_come: float = 40.0
-    run_gap_s: float = 4.0
     run_kept: float = 0.7
-    """In a gap longer than `run_gap_s`, this share of that count is kept for each second."""
+    """In a gap longer than `gap_s`, this share of that count is kept for each second."""
     overdue_lag: float = 1.0
     """Times its `spread_s`: how much longer an overdue vehicle is expected to take."""
     stranger_memory_s: float = 900.0
@@ -79,7 +78,6 @@ def follow_unseen(belief: Belief, sources: Records, step_s: float, tuning: Queue
             if point.idle_s > tuning.gap_s:
                 point.queue = point.queue * 0.4**step_s if point.queue > 0.02 else 0.0
                 point.is_on_trial = False
-            if point.idle_s > tuning.run_gap_s:
                 point.run = point.run * tuning.run_kept**step_s if point.run > 1 else 0.0
     for source in sources:
         if belief.places[source.lane].is_blind:

@@ -75,6 +75,18 @@ def test_a_queue_that_covers_the_last_detector_is_taken_to_go_on(tmp_path, senso
     assert 3 < at_last.backlog[road] < 20  # of the 25 that came during the red
 
 
+@pytest.mark.parametrize("sensors", ["camera", "loops"])
+def test_a_lane_that_stays_saturated_is_taken_for_full_although_its_flow_is_small(tmp_path, sensors):
+    net = nets.one_way_crossing(tmp_path)
+    short_green = nets.program(("Gr", 32), ("yr", 3), ("rG", 12), ("ry", 3), name="own")
+    config = nets.scenario(net, nets.flows("WC CE", "NC CS", period_s=4, end_s=600), short_green, end=600)
+    watched = watched_run(tmp_path / "run", scenario=config, controller="fixed", settings={"sensors": sensors})
+    roads = [[road.id for road in watched.network.roads].index(name) for name in ("WC", "NC")]
+    backlogs = np.array([seen.backlog[roads] for seen in watched.seen[-100:]])
+    starved = backlogs.mean(axis=0).argmax()
+    assert backlogs[:, starved].mean() > 15 and backlogs[:, 1 - starved].mean() < 2
+
+
 @pytest.mark.parametrize("how", [1, -1], ids=["on", "off"])
 @pytest.mark.parametrize("loop", [0, 2], ids=["at the line", "upstream"])
 def test_one_stuck_loop_is_noticed_and_no_other(tmp_path, monkeypatch, loop, how):

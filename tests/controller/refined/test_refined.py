@@ -9,6 +9,7 @@ from drivers import as_sensed, watched_run
 from nets import crossroads, flows, one_way_crossing, program, scenario
 
 from noir_sumo.controller import Settings
+from noir_sumo.controller.refined import refined
 from noir_sumo.controller.refined.refined import RefinedModel
 from noir_sumo.tools import run
 
@@ -75,8 +76,19 @@ def test_a_partly_renewed_prediction_takes_its_far_end_from_the_last_whole_one(g
     for observation in grid.seen[-2:]:
         model.update(observation)
     partly = model.demand(gates, releases, 16).due[:, :lanes].copy()
-    assert partly[:16] == pytest.approx(model.demand(gates, releases).due[:16, :lanes], abs=1e-6)
+    lit = model.turns.lane[model.turns.is_lit]
+    assert partly[:16, lit] == pytest.approx(model.demand(gates, releases).due[:16, lit], abs=1e-6)
     assert (partly[16:58] == earlier[18:60]).all() and partly[16:58].sum() > 10
+
+
+def test_the_lanes_that_a_prediction_leaves_out_could_not_have_reached_a_light(grid, monkeypatch):
+    model = fed(grid, -2)
+    assert refined.lead_ticks(grid.network, model.graph, model.turns, 1.0).max() > 30
+    monkeypatch.setattr(refined, "lead_ticks", lambda *_: 0)
+    gates, releases = np.ones((30, len(model.turns.lane)), np.float32), np.full((30, len(grid.network.meters)), np.inf)
+    lit = model.turns.lane[model.turns.is_lit]
+    whole = fed(grid, -2).demand(gates, releases).due[:-1, lit]
+    assert whole.sum() > 10 and (model.demand(gates, releases).due[:-1, lit] == whole).all()
 
 
 def test_turning_fractions_and_demand_are_recovered(tmp_path):
