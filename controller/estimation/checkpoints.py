@@ -41,6 +41,7 @@ CHECKPOINT = np.dtype(
         ("is_on_trial", "?"),
         ("is_working", "?"),
         ("is_entry", "?"),  # of a view
+        ("follows_light", "?"),  # whether its traffic has just passed a light, and so has been counted
         ("is_covered", "?"),  # by a queue
     ],
     align=True,
@@ -49,6 +50,8 @@ CATCHMENT = np.dtype([("place", "i8"), ("to_point_m", "f8"), ("is_beside", "?")]
 """A place from which vehicles soon reach a checkpoint, with the distance from its start."""
 
 _CATCHMENT_M = 70.0
+_COUNTED_M = 300.0
+"""The count at a light tells what is on the road for this far."""
 _PRIOR_STRANGERS = 1.0
 _PRIOR_S = 60.0
 """The first guess is so many strangers in this time."""
@@ -94,6 +97,7 @@ def build_checkpoints(network: Network, equipment: Equipment, places: Records) -
             point["length_m"] = loop.length_m
             point["line"] = loop.lines[0] if loop.lines and loop.to_line_m <= AT_LINE_M else -1
             places["is_paced"][place] |= not loop.lines and places["limit"][place] >= MOTORWAY_M_PER_S
+        point["follows_light"] = _follows_light(places, place, position_m)
         point["first_catchment"] = len(catchments)
         catchments += _catchment(network, places, before, place, position_m)
         point["end_catchment"] = len(catchments)
@@ -102,6 +106,15 @@ def build_checkpoints(network: Network, equipment: Equipment, places: Records) -
     places["end_point"] = np.searchsorted(points["place"], numbers, side="right")
     _find_entries(equipment, places, points, before)
     return points, np.array(catchments, CATCHMENT)
+
+
+def _follows_light(places: Records, place: int, position_m: float) -> bool:
+    distance_m = position_m
+    while distance_m < _COUNTED_M and (place := places["before"][place]) >= 0:
+        if places["is_lit"][place]:
+            return True
+        distance_m += max(places["length_m"][place], 1.0)
+    return False
 
 
 def _entries(view: View, places: Records, before: list[list[int]]) -> Iterator[tuple[int, float]]:
