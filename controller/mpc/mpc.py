@@ -21,7 +21,7 @@ from noir_sumo.controller.recalls import Recalls
 from noir_sumo.controller.refined.gates import GateTuning, steady_gates
 from noir_sumo.controller.refined.lane_estimator import LaneCounts
 from noir_sumo.controller.refined.refined import RefinedModel
-from noir_sumo.controller.settings import Settings, of_each_tick, sensor_kinds
+from noir_sumo.controller.settings import Settings, of_each_tick
 from noir_sumo.networks.network import Network
 
 _LONGEST_HORIZON_S = 180.0
@@ -81,9 +81,6 @@ class Mpc:
         self._walked_s = np.full(len(network.signals), -np.inf)
         self._is_held_back = np.zeros(len(network.links), np.bool_)
         self._has_held = False
-        self._goes_by_loops = not sensor_kinds(settings) & {"ideal", "camera"}
-        self._stalled_at_s = np.full(len(network.lanes), -np.inf)
-        self._is_suspect = np.zeros(len(network.lanes), np.bool_)
         self._new_releases: Floats | None = None
         """Those that have not yet been asked for."""
         self._tick = 0
@@ -156,16 +153,9 @@ class Mpc:
         self._objective.weigh_lanes(self._blocking.weight)
         self._inflow.weigh_rings(self._blocking)
         self._tick += 1
-        if self._goes_by_loops:
-            self._suspect_stranded(observation.time_s)
         is_called = self._objective.crowds.is_wanted
         if len(is_called):
             self._choose_moves(observation.time_s, is_called)
-
-    def _suspect_stranded(self, time_s: float) -> None:
-        tuning = self._stranded_tuning
-        self._stalled_at_s[self.model.stalled_s >= tuning.stall_s] = time_s
-        self._is_suspect = self._stalled_at_s > time_s - tuning.suspicion_s
 
     def _held(self, phases: Ints) -> Bools | None:
         """(links,) Those that are to stay red, or None if none is or was. In cyclic order, none can be held."""
@@ -174,7 +164,7 @@ class Mpc:
         model = self.model
         gated = self._inflow.held_links()
         is_stranded = self._hold_for_stranded(
-            self._is_held_back, self._conflicts, phases, model.graph, model.readings, self._is_suspect, self._stranded_tuning
+            self._is_held_back, self._conflicts, phases, model.graph, model.readings, self._stranded_tuning
         )
         had_held = self._has_held
         self._has_held = is_stranded or gated is not None

@@ -20,10 +20,6 @@ class StrandedTuning(NamedTuple):
 
     crawl_m_per_s: float = 1.5
     """A vehicle that is slower than this in a junction will not be out of it by the end of a yellow."""
-    stall_s: float = 1.0
-    suspicion_s: float = 3.0
-    """A loop cannot see into a junction, but a vehicle that is stuck just past the line keeps it on. So once a lane's
-    head has stood for `stall_s` in spite of a green, someone is taken to be stranded there for this long."""
 
 
 class Conflicts(NamedTuple):
@@ -54,24 +50,14 @@ def find_conflicts(network: Network) -> Conflicts:
 
 @lean_kernel
 def hold_for_stranded(
-    is_held: Bools,
-    conflicts: Conflicts,
-    phases: Ints,
-    graph: Graph,
-    now: LaneReadings,
-    is_suspect: Bools,
-    tuning: StrandedTuning,
+    is_held: Bools, conflicts: Conflicts, phases: Ints, graph: Graph, now: LaneReadings, tuning: StrandedTuning
 ) -> bool:
-    """Mark the links that must not yet turn green in the `phases` that are wanted, and tell whether there are any.
-
-    `is_suspect` (lanes,) tells from which a vehicle may be stranded unseen.
-    """
+    """Mark the links that must not yet turn green in the `phases` that are wanted, and tell whether there are any."""
     is_held.fill(False)
     has_found = False
     for link, signal in enumerate(graph.link_signal):
         inside = graph.lane_elements[-1] + link
-        is_seen = now.speeds[inside] < tuning.crawl_m_per_s * now.counts[inside]
-        if signal < 0 or not (is_seen or is_suspect[graph.link_from[link]]):
+        if signal < 0 or now.speeds[inside] >= tuning.crawl_m_per_s * now.counts[inside]:
             continue
         wanted = conflicts.letters[phases[signal]]
         goes_on = (wanted[link] == GREEN) | (wanted[link] == GIVE_WAY)

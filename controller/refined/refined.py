@@ -129,11 +129,6 @@ class RefinedModel:
         """All that the estimates rest on, earlier runs included."""
         return self.estimator.counts
 
-    @property
-    def stalled_s(self) -> Floats:
-        """(lanes,) Seconds of green in which the head of each has not moved."""
-        return self._heads.stalled_s
-
     def update(self, observation: Observation) -> None:
         """Take in one tick's readings."""
         elements = observation.elements

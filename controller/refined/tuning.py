@@ -22,7 +22,7 @@ Group = TypeVar("Group", bound=NamedTuple)
 
 WITHOUT: dict[str, dict[str, float]] = {
     "spillback": {"spillback_price": 0.0},
-    "blocking": {"most_worth": 1.0, "box_worth": 0.0, "short_lane_m": 0.0, "crawl_m_per_s": 0.0, "suspicion_s": 0.0},
+    "blocking": {"most_worth": 1.0, "box_worth": 0.0, "short_lane_m": 0.0, "crawl_m_per_s": 0.0},
     "stalls": {"stays_on_green": 1.0, "stays_on_give_way": 1.0, "stall_factor": 0.0},
     "learning": {"relearn_s": 1e12, "braking_step_m_per_s2": 0.0},
     "speeds": {"own_speed": 0.0, "braking_m_per_s2": 1e12},

@@ -10,16 +10,16 @@ from noir_sumo.tools import inspect, run
 STRANDED_UNTIL_S = 60
 
 
-def first_greens(folder, at_m=10, **settings):
+def first_greens(folder, without):
     """When the left turn and the way straight on from the north first turn green, after a car has stopped inside."""
     net = crossroads(folder)
     network = inspect(scenario(net, ""))
     links = {(network.edges[network.lanes[link.from_lane].road].id, link.direction): link for link in network.links}
     demand = f"""
         <vehicle id="stranded" depart="0"><route edges="WC CE"/>
-            <stop lane="{links["WC", "s"].via[0]}" endPos="{at_m}" until="{STRANDED_UNTIL_S}"/></vehicle>
+            <stop lane="{links["WC", "s"].via[0]}" endPos="10" until="{STRANDED_UNTIL_S}"/></vehicle>
         <vehicle id="left" depart="25"><route edges="NC CE"/></vehicle>"""
-    run(scenario(net, demand), out=folder / "run", settings=settings)
+    run(scenario(net, demand), out=folder / "run", settings={"without": without})
     assert run_faults(folder / "run", net) == []
     states, seconds = zip(*timelines(folder / "run")["C"], strict=True)
     later = [pair for pair in zip(accumulate(seconds, initial=0), states, strict=False) if pair[0] > 25]
@@ -34,8 +34,3 @@ def test_a_turn_that_gives_way_stays_red_until_the_junction_is_clear(tmp_path):
 def test_without_blocking_it_turns_green_with_its_phase(tmp_path):
     left_s, straight_s = first_greens(tmp_path, without="blocking")
     assert left_s == straight_s < STRANDED_UNTIL_S
-
-
-def test_loops_tell_of_a_vehicle_that_is_stuck_just_past_the_line(tmp_path):
-    left_s, straight_s = first_greens(tmp_path, at_m=2, sensors="loops")
-    assert straight_s < left_s
