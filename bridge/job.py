@@ -140,6 +140,9 @@ def _run_warnings(prepared: Prepared) -> Iterator[str]:
     own = prepared.choice.own_options()
     if ignored := _ignored_options(prepared.scenario.settings, own):
         yield f"{own.controller} has no options, so the scenario's {', '.join(ignored)} is ignored."
+    choice = prepared.choice
+    if choice.is_bundled and not choice.entry.has_objective and prepared.settings.objective != Settings.objective:
+        yield f"The setting objective does nothing under {choice.name}. Only mpc and max-pressure go by it."
     yield from left_signal_warnings(prepared.network, prepared.choice.entry)
     yield from demand_warnings(prepared.config)
     yield from option_warnings(prepared.config)

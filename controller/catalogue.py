@@ -22,6 +22,8 @@ class Entry:
     """Whether it is also given the traffic count of another run."""
     keeps_a_cycle: bool = False
     """Whether it times each signal's phases in their own order, and sets no meter."""
+    has_objective: bool = False
+    """Whether it goes by the setting `objective`."""
 
     def load(self) -> Any:
         """Its class."""
@@ -31,12 +33,12 @@ class Entry:
 
 
 CONTROLLERS = {
-    "mpc": Entry("mpc.mpc", "Mpc"),
+    "mpc": Entry("mpc.mpc", "Mpc", has_objective=True),
     "paper": Entry("paper.paper", "Paper", runs_on_model=True, holds_whole_steps=True),
     "fixed": Entry(None, sumo_programs="own", runs_on_model=True),
     "actuated": Entry(None, sumo_programs="actuated"),
     "delay-based": Entry(None, sumo_programs="delay_based"),
-    "max-pressure": Entry("baselines.max_pressure", "MaxPressure"),
+    "max-pressure": Entry("baselines.max_pressure", "MaxPressure", has_objective=True),
     "webster": Entry("baselines.webster", "Webster", needs_survey=True, keeps_a_cycle=True),
     "scoot": Entry("baselines.scoot", "Scoot", keeps_a_cycle=True),
     "alinea": Entry("baselines.alinea", "Alinea", sumo_programs="own"),

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from gymnasium import spaces
@@ -76,6 +76,12 @@ class AgentsEnv(ParallelEnv):  # type: ignore[misc]
     def close(self) -> None:
         """End its processes."""
         self._game.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     def _infos(self, turn: Turn) -> dict[str, Any]:
         return self._by_agent([{"action_mask": mask, **turn.info} for mask in turn.masks])

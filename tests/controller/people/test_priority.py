@@ -103,3 +103,8 @@ def corridor(folder, block_m=100, lanes=1, end_s=1500):
     demand += f"""<flow id="w" type="ambulance" from="WA" to="DE" begin="120" end="{end_s - 100}" period="130"
         departSpeed="max" departLane="best"/>"""
     return nets.scenario(nets.network(folder, nodes, edges), TYPES + demand, end=end_s)
+
+
+def test_a_controller_that_has_no_objective_says_so(tmp_path):
+    summary = run("grid:1x1", out=tmp_path, controller="fixed", end_s=5, settings={"objective": "vehicles"})
+    assert "The setting objective does nothing under fixed. Only mpc and max-pressure go by it." in summary.warnings

@@ -8,7 +8,7 @@ const mapAxes = () => ({
   yaxis: { title: { text: "North (m)" }, showgrid: false, zeroline: false, tickformat: "d", scaleanchor: "x" },
 });
 const line = (name, x, y, style) => ({ type: "scatter", mode: "lines", name, x, y, line: style });
-const shades = ["#fde725", "#a0da39", "#4ac16d", "#1fa187", "#277f8e", "#365c8d", "#46327e", "#440154"];
+const shades = ["#86a8e0", "#8a88d4", "#8f68c8", "#a84eac", "#c2338f", "#cc2656", "#c0151a", "#67000d"];
 const emptyShade = "#d5d9de";
 
 // Each road is drawn a little to the side of its middle lane, so that the two ways of a street stay apart.
