@@ -12,19 +12,25 @@ from noir_sumo.networks.network import Meter, Network, Signal
 
 _STOPPED = 1
 """The bit of SUMO's stop state that is set while a vehicle is at one of its scheduled stops."""
+_STOPS_AHEAD = 4
+"""The next stop is sought among so many of SUMO's, since those include waypoints."""
+_OVERSHOOT_M = 1.0
+"""A vehicle that is further beyond its stop has left that behind."""
 
 
 class _Outlook(NamedTuple):
     """What lies before a vehicle. Distances count from the start of its place, so it holds for all of that."""
 
     place: int
-    position_m: float
-    """Where it was when this was asked."""
     is_boarding: bool
     link: int
     link_m: float
     stop: str
     stop_m: float
+
+    def still_holds(self, place: int, position_m: float, is_boarding: bool) -> bool:
+        """A vehicle may also have driven past its stop, if that is one on request."""
+        return (self.place, self.is_boarding) == (place, is_boarding) and position_m <= self.stop_m + _OVERSHOOT_M
 
 
 class Transponders:
@@ -54,9 +60,10 @@ class Transponders:
         """That of a vehicle on a lane, or on a link, whose place is then the number of lanes plus its index."""
         lanes = len(self._network.lanes)
         is_boarding = speed_m_per_s < 1 and bool(self._stop_state(vehicle) & _STOPPED)
+        is_boarding = is_boarding and not self._is_waypoint(vehicle, 0)
         outlook = self._outlooks.get(vehicle)
         # A link may be several of SUMO's lanes, on each of which positions start again.
-        if outlook is None or place >= lanes or (outlook.place, outlook.is_boarding) != (place, is_boarding):
+        if outlook is None or place >= lanes or not outlook.still_holds(place, position_m, is_boarding):
             outlook = self._outlooks[vehicle] = self._look_ahead(vehicle, place, position_m, is_boarding)
         return PriorityReport(
             vehicle=vehicle,
@@ -120,7 +127,7 @@ class Transponders:
         stop, stop_m = self._next_stop(vehicle, is_boarding)
         if stop_m > link_m:
             stop, stop_m = "", inf
-        return _Outlook(place, position_m, is_boarding, link, position_m + link_m, stop, position_m + stop_m)
+        return _Outlook(place, is_boarding, link, position_m + link_m, stop, position_m + stop_m)
 
     def _next_light(self, vehicle: str, place: int) -> tuple[int, float]:
         """The link that it will take at the next driven light, and the distance to that."""
@@ -138,11 +145,15 @@ class Transponders:
 
     def _next_stop(self, vehicle: str, is_boarding: bool) -> tuple[str, float]:
         """The name of the stop that it is at or will make next, and the distance to that."""
-        for stop in self._vehicle.getStops(vehicle, 1):
-            name = stop.stoppingPlaceID or f"{stop.lane} at {stop.endPos:.0f} m"
-            if is_boarding:
-                return name, 0.0
-            distance_m = self._vehicle.getDrivingDistance(vehicle, self._edge_of(stop.lane), stop.endPos)
-            if distance_m >= 0:
-                return name, distance_m
+        for index, stop in enumerate(self._vehicle.getStops(vehicle, _STOPS_AHEAD)):
+            if self._is_waypoint(vehicle, index):
+                continue
+            edge = self._edge_of(stop.lane) if stop.lane else self._vehicle.getStopParameter(vehicle, index, "edge")
+            name = stop.stoppingPlaceID or f"{stop.lane or edge} at {stop.endPos:.0f} m"
+            distance_m = 0.0 if is_boarding else self._vehicle.getDrivingDistance(vehicle, edge, stop.endPos)
+            return (name, distance_m) if distance_m >= 0 else ("", inf)
         return "", inf
+
+    def _is_waypoint(self, vehicle: str, index: int) -> bool:
+        """Whether one of its coming stops has a `speed`, so that it only drives through."""
+        return float(self._vehicle.getStopParameter(vehicle, index, "speed")) > 0

@@ -74,3 +74,34 @@ def test_a_bus_that_finds_no_room_reports_from_the_start_of_its_road(tmp_path):
     assert (outside.has_entered, inside.has_entered) == (False, True)
     assert (outside.lane, outside.link) == (inside.lane, inside.link)
     assert outside.distance_m == pytest.approx(inside.position_m + inside.distance_m)
+
+
+def reports_of_a_bus(folder, stops):
+    demand = f"""<vType id="bus" vClass="bus"/>
+        <vehicle id="bus" type="bus" depart="0"><route edges="NC CE"/>{stops}</vehicle>"""
+    with Session(nets.scenario(nets.crossroads(folder), demand, end=30)) as session:
+        reports = []
+        while not session.done:
+            session.step()
+            reports += session.observation.reports
+    return reports
+
+
+def test_a_stop_may_name_its_edge_and_no_lane(tmp_path):
+    reports = reports_of_a_bus(tmp_path, '<stop edge="NC" endPos="60" duration="5"/>')
+    assert reports[0].stop == "NC at 60 m"
+    assert reports[0].stop_distance_m == pytest.approx(60 - reports[0].position_m)
+    assert any(report.is_boarding for report in reports)
+
+
+def test_a_waypoint_is_no_stop(tmp_path):
+    waypoint = '<stop lane="NC_0" startPos="20" endPos="25" speed="0.9"/>'
+    reports = reports_of_a_bus(tmp_path, waypoint + '<stop lane="NC_0" endPos="60" duration="5"/>')
+    assert {report.stop for report in reports} == {"NC_0 at 60 m", ""}
+    assert {round(report.position_m) for report in reports if report.is_boarding} == {60}
+
+
+def test_a_request_stop_is_forgotten_once_the_bus_has_driven_past(tmp_path):
+    reports = reports_of_a_bus(tmp_path, '<stop lane="NC_0" endPos="60" duration="5" onDemand="true"/>')
+    assert reports[0].stop and not any(report.is_boarding for report in reports)
+    assert {report.stop for report in reports if report.position_m > 61} == {""}
