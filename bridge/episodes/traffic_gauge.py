@@ -27,7 +27,7 @@ class TrafficGauge:
         self._wanted = wanted
         self._fleet = live.departures.fleet
         self._defaults = default_people(live.prepared.settings)
-        self._place = Vehicles(live.sumo, network).place
+        self._vehicles = Vehicles(live.sumo, network)
         self._edges = len(network.edges)
         self._edge_index = {edge.edge: index for index, edge in enumerate(network.edges)}
         on_lanes = [lane.road for lane in network.lanes]
@@ -70,7 +70,7 @@ class TrafficGauge:
         """A trip that ended during the step has its last seconds left out."""
         total_s = self._each("getTimeLoss", ids)
         lost_s = (total_s - floats(map(self._lost_s.get, ids, repeat(0.0)))) * (elapsed_s > 0)
-        self._lost_s = dict(zip(ids, total_s.tolist(), strict=True))
+        self._lost_s.update(zip(ids, total_s.tolist(), strict=True))  # one that is being teleported will be back
         people = self._usual_people(ids)
         if self._sumo.call("person", "getIDCount")():
             riders = self._each("getPersonNumber", ids)
@@ -82,17 +82,15 @@ class TrafficGauge:
         for vehicle in ids:
             if vehicle not in self._people:
                 kind = self._fleet.type_named(self._sumo.api.vehicle.getTypeID(vehicle))
-                seated = self._fleet.seated(vehicle)
-                self._people[vehicle] = occupancy(kind, self._defaults).people if seated is None else seated
+                self._people[vehicle] = self._fleet.without_riders(vehicle, occupancy(kind, self._defaults))
         return floats(map(self._people.__getitem__, ids))
 
     def _pedestrians(self) -> Floats:
         """(signals,) Those who stand before a crossing."""
         counts = np.zeros(self._signals)
-        person = self._sumo.api.person
-        for name in person.getIDList() if self._signal_at else ():
-            if person.getWaitingTime(name) > 0 and (edge := person.getNextEdge(name)) in self._signal_at:
-                counts[self._signal_at[edge]] += 1
+        for edge, people in self._vehicles.crossings_wanted().items() if self._signal_at else ():
+            if edge in self._signal_at:
+                counts[self._signal_at[edge]] += people
         return counts
 
     def _find_pending(self) -> None:
@@ -113,7 +111,7 @@ class TrafficGauge:
         self._emitted_until_s = truth.time_s
 
     def _places(self, ids: Sequence[str]) -> Ints:
-        return ints(map(self._place.get, map(self._sumo.call("vehicle", "getLaneID"), ids), repeat(-1)))
+        return ints(map(self._vehicles.place.get, map(self._sumo.call("vehicle", "getLaneID"), ids), repeat(-1)))
 
     def _each(self, method: str, ids: Iterable[str]) -> Floats:
         return floats(map(self._sumo.call("vehicle", method), ids))

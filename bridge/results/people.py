@@ -123,9 +123,10 @@ def people_metrics(
     total_s = 0.0
     delays_s = defaultdict(list)
     for trip, usual in counted:
-        aboard = fleet.seated(trip.vehicle)
-        if aboard is None:
-            aboard = 0.0 if trip.vehicle in ridden or usual.mode in fleet.modes_with_riders else usual.people
+        if trip.vehicle in ridden:
+            aboard = fleet.seated(trip.vehicle) or 0.0
+        else:
+            aboard = fleet.without_riders(trip.vehicle, usual)
         delay_s = trip.delay_s + trip.unbooked_s
         people += aboard
         total_s += aboard * delay_s

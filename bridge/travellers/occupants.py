@@ -72,8 +72,7 @@ class Occupants:
     def _register(self, vehicle: str) -> Occupancy:
         """Note a new vehicle if it is one that reports. Returns whom it carries unless SUMO counts somebody in it."""
         usual = occupancy(self._fleet.type_named(self._type_of(vehicle)), self._defaults)
-        if usual.mode in self._fleet.modes_with_riders or self._fleet.seated(vehicle) is not None:
-            usual = usual._replace(people=0.0)
+        usual = usual._replace(people=self._fleet.without_riders(vehicle, usual))
         if usual.mode in REPORTING:
             self._reporting[vehicle] = usual
         return usual

@@ -11,7 +11,7 @@ from math import inf
 from pathlib import Path
 
 from noir_sumo.networks.errors import warn
-from noir_sumo.networks.modes import PUBLIC_TRANSPORT, VehicleType, mode_of
+from noir_sumo.networks.modes import PUBLIC_TRANSPORT, Occupancy, VehicleType, mode_of
 from noir_sumo.networks.reading.xml_syntax import mentions, stream_file, unescaped
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
 
@@ -62,6 +62,13 @@ class Fleet:
         """The `personNumber` of a vehicle or its flow, if it has one."""
         seated = self._found.seated
         return seated.get(vehicle, seated.get(vehicle.rpartition(".")[0]))
+
+    def without_riders(self, vehicle: str, usual: Occupancy) -> float:
+        """The people in a vehicle in which no `<person>` rides. `usual` is what its type stands for."""
+        seated = self.seated(vehicle)
+        if seated is not None:
+            return seated
+        return 0.0 if usual.mode in self.modes_with_riders else usual.people
 
     def _ridden_modes(self) -> frozenset[str]:
         """A ride names lines or vehicles. One that takes any line may take every vehicle that has one."""

@@ -151,6 +151,23 @@ def test_rewards_are_the_truth_whatever_the_sensors(city):
     assert sum(row["co2"] for row in rows) == pytest.approx(-1000 * info["summary"].co2_kg, rel=0.05)
 
 
+JUMPER = """<vehicle id="car" depart="0"><route edges="WC CE NC CS"/>
+    <stop edge="CE" endPos="30" duration="1" jump="12"/></vehicle>"""
+EMPTY_BUS = """<vType id="bus" vClass="bus"/>
+    <vehicle id="bus" type="bus" line="l" depart="0"><route edges="WC CE"/></vehicle>
+    <person id="late" depart="500"><ride from="WC" to="CE" lines="l"/></person>"""
+
+
+@pytest.mark.parametrize("demand", [JUMPER, EMPTY_BUS], ids=["a car that leaves the road for a while", "an empty bus"])
+def test_the_reward_counts_the_delay_that_the_summary_does(tmp_path, demand):
+    phases = iter([0] * 5 + [1] * 7)
+    with env(scenario(one_way_crossing(tmp_path, programs=OWN), demand, end=60)) as made:
+        steps = played(made, lambda *_: next(phases))
+    summary = steps[-1][2]["summary"]
+    lost_s = (summary.person_delay_s or 0) * summary.people
+    assert summary.delay_s > 10 and sum(reward for _, reward, _ in steps) == pytest.approx(-lost_s, abs=1)
+
+
 def test_a_shut_meter_lets_nobody_in(town):
     with env(town, reward="queues") as made:
         released = [played(made, lambda *_, x=x: [0, 0, x])[-1][2]["summary"].released_per_step for x in (0, 5)]
