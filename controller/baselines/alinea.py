@@ -36,7 +36,7 @@ class Alinea:
         self._options = settings.options(self.Options)
         self._roads = bottlenecks(network)
         self._full = floats(sum(network.roads[road].capacity for road in roads) for roads in self._roads)
-        self._storage = floats(meter.storage.capacity for meter in network.meters)
+        self._room = self._options.queue_share * floats(meter.storage.capacity for meter in network.meters)
         self._capacity = meter_capacity(network, settings.step_s)
         self._releases = self._capacity.copy()
         self._density_sum = np.zeros(len(network.roads))
@@ -63,4 +63,4 @@ class Alinea:
 
     def _minding_queues(self, queues: Floats, occupancy: Floats) -> Floats:
         """(meters,) The releases for the next step. A meter opens while its queue is too long."""
-        return np.where(queues > self._options.queue_share * self._storage, self._capacity, self._releases)
+        return np.where(queues > self._room, self._capacity, self._releases)

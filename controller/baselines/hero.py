@@ -22,12 +22,10 @@ _NEAR_CRITICAL = 0.9
 """A merge at this share of the set point is a bottleneck."""
 _WELL_UNDER = 0.8
 """It is none any more under this share."""
-_SMOOTHING = 0.3
+_SMOOTHING = 0.15
 """The weight of the last step in a ramp's mean arrivals."""
-_LIMITING_STEPS = 2.0
-"""A queue is steered to its limit within about this many steps."""
-_STORING_STEPS = 10.0
-"""A slave builds its queue over about this many. Doing so at once would starve the bottleneck."""
+_STORING_STEPS = 5.0
+"""A slave builds its queue over about this many steps. Doing so at once would starve the bottleneck."""
 
 
 class Hero(Alinea):
@@ -45,7 +43,6 @@ class Hero(Alinea):
     def __init__(self, network: Network, settings: Settings) -> None:
         super().__init__(network, settings)
         self._recruiting = settings.options(self.Options)
-        self._room = self._options.queue_share * self._storage
         self._upstream = [found[: self._recruiting.most_slaves] for found in upstream_meters(network)]
         self._counter = MeterCounter(network)
         self._released = np.zeros(len(network.meters))
@@ -61,7 +58,10 @@ class Hero(Alinea):
         return super().decide(observation)
 
     def _minding_queues(self, queues: Floats, occupancy: Floats) -> Floats:
-        """A slave releases no more than builds its least queue, and no meter less than keeps its queue in its room."""
+        """A slave releases no more than builds its least queue. Any meter opens while its queue is too long.
+
+        Steering a full queue gently to its limit does worse: the steady trickle keeps a congested merge congested.
+        """
         self._arrivals += _SMOOTHING * (self._released + queues - self._queues - self._arrivals)
         self._released[:] = 0.0
         self._queues = queues
@@ -70,8 +70,7 @@ class Hero(Alinea):
         for master, slaves in self.slaves.items():
             least_queues = self._fullness([master, *slaves], queues) * self._room
             releases[slaves] = np.minimum(releases, self._arrivals + (queues - least_queues) / _STORING_STEPS)[slaves]
-        needed = self._arrivals + (queues - self._room) / _LIMITING_STEPS
-        return np.maximum(np.maximum(releases, LEAST_SHARE * self._capacity), needed)
+        return np.where(queues > self._room, self._capacity, np.maximum(releases, LEAST_SHARE * self._capacity))
 
     def _recruit(self, queues: Floats, load: Floats) -> None:
         """`load` is each merge's occupancy over the set point."""
