@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import fmean
 from tempfile import TemporaryDirectory
 
-from noir_sumo.bridge.cautions import left_signal_warnings
+from noir_sumo.bridge.cautions import left_signal_warnings, named
 from noir_sumo.bridge.job import Prepared
 from noir_sumo.bridge.results.summary import SUMMARY_FILE, Summary, read_summary
 from noir_sumo.bridge.starting import part_of
@@ -20,7 +20,7 @@ from noir_sumo.controller.timing.webster_plan import LONGEST_CYCLE_S
 from noir_sumo.networks.errors import InputError, RunError, refuse, warn
 from noir_sumo.networks.reading.writing import write_whole
 from noir_sumo.tools.exporting.measured import read_count
-from noir_sumo.tools.exporting.program_file import OwnPlans, Retiming, program_file, read_own_plans
+from noir_sumo.tools.exporting.program_file import Retiming, program_file, read_own_plans
 from noir_sumo.tools.exporting.retimer import LEAST_SHARES, Retimer
 from noir_sumo.tools.exporting.timing_sheet import timing_sheet
 from noir_sumo.tools.exporting.trials import Trials
@@ -98,10 +98,12 @@ def export(
         network = prepared.network
         own = read_own_plans(prepared.config, network)
         _refuse_overwriting(prepared, path, sheet)
-        for sentence in _known_beforehand(summary, prepared, own):
+        for sentence in (*left_signal_warnings(network, CONTROLLERS["webster"]), *own.warnings):
             tell(sentence)
         if not own.plan:
             raise InputError(f"{summary.scenario} has no signal that can be retimed.")
+        for sentence in _known_beforehand(summary, prepared):
+            tell(sentence)
 
         measured = read_count(folder, summary, network)
         runs = (measured is None) + trials + actuated * len(LEAST_SHARES) + 2 * seeds
@@ -151,6 +153,8 @@ def _problems(folder: Path, path: Path, sheet: Path, *, force: bool, counts: dic
     if path.is_dir() or path.suffix != ".xml":
         yield f"--out is {path}, but must name an .xml file, such as plan.add.xml."
         return
+    if "," in path.name:
+        yield f"SUMO could not load {path.name}, because it takes a comma to part two files. Name another file."
     nearest = next(parent for parent in path.absolute().parents if parent.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         yield f"{path} cannot be written, since {nearest} is no folder that may be written to."
@@ -166,12 +170,14 @@ def _refuse_overwriting(prepared: Prepared, *files: Path) -> None:
     refuse(f"{file} is one of the scenario's own files. Name another." for file in files if file.resolve() in inputs)
 
 
-def _known_beforehand(summary: Summary, prepared: Prepared, own: OwnPlans) -> Iterator[str]:
-    yield from left_signal_warnings(prepared.network, CONTROLLERS["webster"])
-    yield from own.warnings
+def _known_beforehand(summary: Summary, prepared: Prepared) -> Iterator[str]:
+    if signals := summary.settings.get("signals"):
+        yield f"The run's setting signals names only {named(signals)}, so no other signal is retimed."
     if prepared.network.meters or summary.settings.get("meters") == "auto":
         yield "Only signals are exported. No meter is set, in the plan or in its check."
     assert summary.end_s is not None  # `export` has refused such a run
+    if summary.status != "finished":
+        yield f"The run did not finish, so the plan is made and checked only for the time until {summary.end_s:g} s."
     if summary.end_s - summary.begin_s < PERIOD_S:
         yield f"The run lasted only {summary.end_s - summary.begin_s:g} s, so its flows are mostly chance."
 

@@ -44,7 +44,10 @@ class Trials:
         """The scenario as it is now. Raises InputError if that is not what the run read."""
         built = Path(mkdtemp(dir=self._scratch))
         with chdir(self._started_in), held_warnings():
-            prepared = prepare(self._job, built)
+            try:
+                prepared = prepare(self._job, built)
+            except InputError as error:
+                raise InputError("The export needs the run's scenario, as and where it was.", *error.problems) from None
             hashes = prepared.input_hashes()
             generated = {path.name for path in prepared.input_files() if path.is_relative_to(built)}
         before = self._summary.input_hashes

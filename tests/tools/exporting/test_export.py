@@ -10,7 +10,7 @@ from corridors import STAGES, corridor
 
 from noir_sumo.bridge.results.summary import read_summary
 from noir_sumo.networks import InputError
-from noir_sumo.tools import export, inspect, run
+from noir_sumo.tools import Session, export, inspect, run
 from noir_sumo.tools.exporting.measured import read_count
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -85,6 +85,17 @@ def test_a_signal_under_a_time_of_day_plan_is_left_and_named(tmp_path):
     assert any("'B'" in warning and "time-of-day" in warning for warning in result.warnings)
 
 
+def test_an_interrupted_run_of_some_signals_is_exported_as_far_as_it_went(saved, tmp_path):
+    with pytest.raises(KeyboardInterrupt), Session(saved[0], out=tmp_path, settings={"signals": "A"}) as session:
+        for _ in range(60):
+            session.step(session.decide())
+        raise KeyboardInterrupt
+    result = export(tmp_path, out=tmp_path / "plan.add.xml", **QUICKLY)
+    assert list(steps_of(result.path)) == ["A"] and result.after[0].end_s == 60
+    told = " ".join(result.warnings)
+    assert "names only 'A'" in told and "did not finish" in told
+
+
 def test_vehicles_that_never_entered_count_as_demand_where_they_waited(tmp_path):
     config = corridor(tmp_path, main_veh_per_h=3600, side_veh_per_h=100, end_s=200)
     summary = run(config, out=tmp_path / "run")
@@ -105,6 +116,7 @@ def test_bad_input_is_refused_before_anything_runs(saved, tmp_path):
     for source, options, words in [
         (tmp_path, {"out": tmp_path / "plan.add.xml"}, "no run folder"),
         (folder, {"out": tmp_path / "plan.csv"}, "must name an .xml file"),
+        (folder, {"out": tmp_path / "a,b.xml"}, "comma"),
         (folder, {"out": tmp_path / "taken.add.xml"}, "taken.csv exists"),
         (folder, {"out": tmp_path / "taken.csv/plan.xml"}, "cannot be written"),
         (folder, {"out": tmp_path / "plan.add.xml", "seeds": 0}, "at least 1"),
@@ -116,4 +128,7 @@ def test_bad_input_is_refused_before_anything_runs(saved, tmp_path):
     run(changed / config.name, out=tmp_path / "run", controller="fixed", end_s=30)
     (changed / "city.rou.xml").write_text("<routes/>")
     with pytest.raises(InputError, match=r"city\.rou\.xml changed since the run"):
+        export(tmp_path / "run", out=tmp_path / "plan.add.xml")
+    shutil.rmtree(changed)
+    with pytest.raises(InputError, match="needs the run's scenario"):
         export(tmp_path / "run", out=tmp_path / "plan.add.xml")
