@@ -108,13 +108,15 @@ def compare(scenario: Path, end_s: float | None, seeds: int, trials: int, folder
 
 
 def _with_active_programs(config: SumoConfig) -> etree._Element:
-    """The scripts read programs only from the network, so those of the additional files are put there."""
+    """The scripts read programs only from the network, and take one for each signal. It gets the one loaded last."""
     root = read_xml(config.net_file)
-    loaded = [logic for other in config.additional_roots() for logic in other.iter("tlLogic")]
-    active = {logic.get("id"): logic for logic in loaded if logic.find("phase") is not None}
+    loaded = [logic for other in (root, *config.additional_roots()) for logic in other.iter("tlLogic")]
+    active = {logic.get("id"): phases for logic in loaded if (phases := logic.findall("phase"))}
     for logic in root.findall("tlLogic"):
         if logic.get("id") in active:
-            logic[:] = active[logic.get("id")].findall("phase")
+            logic[:] = active.pop(logic.get("id"))
+        else:
+            root.remove(logic)
     return root
 
 
