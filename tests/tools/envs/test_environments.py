@@ -92,8 +92,8 @@ def test_pettingzoo_finds_no_fault(town, caplog):
     with warnings.catch_warnings(action="error"):
         parallel_api_test(made, num_cycles=20)
         parallel_seed_test(lambda: pickle.loads(pickle.dumps(made)))
-    _, infos = made.reset(seed=1)
-    made.close()
+    with made as entered:
+        _, infos = entered.reset(seed=1)
     masks = {agent: info["action_mask"].tolist() for agent, info in infos.items()}
     assert list(masks) == ["A", "B", "meter:VW"] and masks["meter:VW"] == [1] * 6 and masks["B"][3:] == [0, 0, 0]
     assert made.observation_space("A") == made.observation_space("meter:VW") and caplog.text == ""
