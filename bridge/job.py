@@ -64,6 +64,8 @@ class Job:
             object.__setattr__(self, "seed", int(self.seed))
         if isinstance(self.end_s, Real):
             object.__setattr__(self, "end_s", float(self.end_s))
+        elif self.end_s is not None:
+            raise InputError(f"end_s is {self.end_s!r}, but must be a number of seconds.")
         object.__setattr__(self, "sumo_options", tuple(map(str, self.sumo_options)))
 
 

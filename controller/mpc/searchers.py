@@ -1,8 +1,8 @@
 """Shares the junctions' searches among the cores. Each is independent of the others, so the plans are the same."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 
+import numba
 import numpy as np
 
 from noir_sumo.controller.mpc.blocking import Blocking
@@ -30,7 +30,8 @@ class Searchers:
         """Plans look so many `ticks` ahead, with a decision every `interval` of them."""
         search_tuning = tuning.of(SearchTuning)
         self._tunings = search_tuning, tuning.of(FlowTuning)
-        threads = max(min(_cores(), len(junctions.phases) // SIGNALS_FOR_A_THREAD), 1)
+        cores = numba.config.NUMBA_NUM_THREADS  # 1 in a batch, where each job has one
+        threads = max(min(cores, len(junctions.phases) // SIGNALS_FOR_A_THREAD), 1)
         self._rooms = [
             (empty_local(junctions, ticks), empty_labels(junctions, ticks, search_tuning, interval))
             for _ in range(threads)
@@ -63,7 +64,3 @@ class Searchers:
         parts = [np.ascontiguousarray(signals[thread::threads]) for thread in range(threads)]
         with ThreadPoolExecutor(threads) as pool:  # none outlives the call, so the process may still be forked
             list(pool.map(search, parts, range(threads)))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

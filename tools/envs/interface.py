@@ -79,7 +79,7 @@ class Interface:
 
     def joint(self, action: object) -> list[Any]:
         """The actions of a sequence with one for each agent, or of a number if there is only one."""
-        actions: list[Any] = np.ravel(np.asarray(action)).tolist()
+        actions: list[Any] = np.ravel(np.asarray(action, object)).tolist()
         if len(actions) != len(self.agents) or None in actions:
             raise RunError(f"The action is {action!r}, but must hold one number for each of {len(self.agents)} agents.")
         return actions

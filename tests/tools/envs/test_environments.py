@@ -197,6 +197,8 @@ def test_a_crash_is_told_and_the_next_episode_works(junction):
     junction.reset(seed=1)
     with pytest.raises(RunError, match="action of 'C' is 2, but must be a whole number from 0 to 1"):
         junction.step(2)
+    with pytest.raises(RunError, match="must hold one number for each"):
+        junction.step([0, [1, 0]])
     assert junction.step(0)[4]["time_s"] == 5
 
 
@@ -208,6 +210,7 @@ def test_a_crash_is_told_and_the_next_episode_works(junction):
         ({"observation": lambda *_: [np.nan]}, "observation of 'C' at 0 s is not finite"),
         ({"settings": {"odrer": "cyclic"}}, "Unknown setting 'odrer'"),
         ({"render_mode": "human"}, "needs a display"),
+        ({"end_s": "60"}, "end_s is '60', but must be a number of seconds"),
     ],
 )
 def test_bad_input_is_refused_at_once(city, arguments, words):
