@@ -14,7 +14,7 @@ from noir_sumo.tools.family.members import write_member
 from noir_sumo.tools.family.recipes import recipes
 from noir_sumo.tools.manual.film import write_film
 from noir_sumo.tools.manual.published import figures_in, renew
-from noir_sumo.tools.manual.reference import pages
+from noir_sumo.tools.manual.reference_pages import pages
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 

@@ -11,7 +11,7 @@ from noir_sumo.controller import Action, Observation, PriorityReport, Settings
 from noir_sumo.controller.options import declarations
 from noir_sumo.networks import Network
 from noir_sumo.tools import Summary
-from noir_sumo.tools.manual.reference import PUBLIC_MODULES, pages
+from noir_sumo.tools.manual.reference_pages import PUBLIC_MODULES, pages
 
 REFERENCE = Path(__file__).parents[3] / "docs/reference"
 
