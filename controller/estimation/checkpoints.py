@@ -41,7 +41,7 @@ CHECKPOINT = np.dtype(
         ("is_on_trial", "?"),
         ("is_working", "?"),
         ("is_entry", "?"),  # of a view
-        ("follows_light", "?"),  # whether its traffic has just passed a light, and so has been counted
+        ("follows_light", "?"),  # whether all its traffic has just passed a light, and so has been counted
         ("is_covered", "?"),  # by a queue
     ],
     align=True,
@@ -97,7 +97,7 @@ def build_checkpoints(network: Network, equipment: Equipment, places: Records) -
             point["length_m"] = loop.length_m
             point["line"] = loop.lines[0] if loop.lines and loop.to_line_m <= AT_LINE_M else -1
             places["is_paced"][place] |= not loop.lines and places["limit"][place] >= MOTORWAY_M_PER_S
-        point["follows_light"] = _follows_light(places, place, position_m)
+        point["follows_light"] = _follows_light(network, places, before, place, position_m)
         point["first_catchment"] = len(catchments)
         catchments += _catchment(network, places, before, place, position_m)
         point["end_catchment"] = len(catchments)
@@ -108,11 +108,17 @@ def build_checkpoints(network: Network, equipment: Equipment, places: Records) -
     return points, np.array(catchments, CATCHMENT)
 
 
-def _follows_light(places: Records, place: int, position_m: float) -> bool:
+def _follows_light(network: Network, places: Records, before: list[list[int]], place: int, position_m: float) -> bool:
+    """Whether the way back from here soon comes to a light, and no other road joins it before that."""
+    lanes = len(network.lanes)
     distance_m = position_m
-    while distance_m < _COUNTED_M and (place := places["before"][place]) >= 0:
-        if places["is_lit"][place]:
+    while distance_m < _COUNTED_M and (earlier := places["before"][place]) >= 0:
+        if places["is_lit"][earlier]:
             return True
+        links = [network.links[other - lanes] for other in before[place] if other >= lanes]
+        if len({network.lanes[link.from_lane].road for link in links}) > 1:
+            return False
+        place = earlier
         distance_m += max(places["length_m"][place], 1.0)
     return False
 

@@ -16,6 +16,10 @@ _REPORT_WEIGHT = 0.4
 """A report moves a vehicle that earlier ones have placed this far towards itself, which evens out the noise."""
 _ROOM_FOR_ERROR = 1.5
 """Vehicles. A queue is lengthened only where a standing probe has room for more than this ahead of it."""
+_QUEUING_M_PER_S = 3.0
+"""A slower probe is in a queue. Where detectors have counted that queue in, its report would only disturb it."""
+_LET_GO = -2
+"""In place of a row: the probe's packets move on as any others do."""
 
 
 @kernel
@@ -37,7 +41,9 @@ def take_reports(belief: Belief, graph: Graph, reports: Records, earlier_count: 
         low = graph.edge_lanes[report.edge]
         high = graph.edge_lanes[report.edge + 1]
         position_m = _position_now_m(belief, low, high, report, age_s)
-        if position_m < 0:
+        if position_m < 0 or (report.speed < _QUEUING_M_PER_S and _is_counted(belief, low)):
+            if vehicle >= 0:
+                row_of[report.earlier] = _LET_GO
             continue
         position_m = _replace(belief, shares, low, high, position_m, vehicle)
         _add_probe(belief, shares, low, high, position_m, report.speed, row)
@@ -65,9 +71,19 @@ def _renumber(belief: Belief, count: int, row_of: Ints) -> None:
     """A probe that reports no more has ended its trip."""
     for packet in belief.packets[:count]:
         if packet.probe >= 0:
-            packet.probe = row_of[packet.probe]
-            if packet.probe < 0:
+            row = row_of[packet.probe]
+            packet.probe = max(row, -1)
+            if row == _LET_GO:
+                packet.late_s = 0.0
+            elif row < 0:
                 belief.scale[packet.vehicle] = 0.0
+
+
+@inner_kernel
+def _is_counted(belief: Belief, lane: int) -> bool:
+    """Whether all that is on a lane was counted at the light behind it."""
+    place = belief.places[lane]
+    return bool(place.end_point > place.first_point and belief.points[place.first_point].follows_light)
 
 
 @kernel

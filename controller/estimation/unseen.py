@@ -43,6 +43,8 @@ class QueueTuning(NamedTuple):
     most_to_come: float = 40.0
     run_kept: float = 0.7
     """In a gap longer than `gap_s`, this share of that count is kept for each second."""
+    picture_gap_s: float = 1.0
+    """At the entry of a view, the gap must be this much longer, as a vehicle is often first shown a picture late."""
     overdue_lag: float = 1.0
     """Times its `spread_s`: how much longer an overdue vehicle is expected to take."""
     stranger_memory_s: float = 900.0
@@ -78,6 +80,7 @@ def follow_unseen(belief: Belief, sources: Records, step_s: float, tuning: Queue
             if point.idle_s > tuning.gap_s:
                 point.queue = point.queue * 0.4**step_s if point.queue > 0.02 else 0.0
                 point.is_on_trial = False
+            if point.idle_s > tuning.gap_s + point.is_entry * tuning.picture_gap_s:
                 point.run = point.run * tuning.run_kept**step_s if point.run > 1 else 0.0
     for source in sources:
         if belief.places[source.lane].is_blind:

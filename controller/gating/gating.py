@@ -78,6 +78,7 @@ class Gating:
         )
         self._lanes = np.diff(graph.edge_lanes)
         self._rho_max = np.append(density_limits(network, settings), np.full(len(network.meters), np.inf))
+        self._has_own_limit = settings.rho_max is not None
         self._is_at_junction = np.array([meter.signal >= 0 for meter in network.meters], np.bool_)
         self._ration = fixed_types(ration)
         self._ring_fullness = fixed_types(ring_fullness)
@@ -160,6 +161,8 @@ class Gating:
         most = could_pass * entries.is_gate
         worth = np.sqrt(1 + entries.waiting / self._lanes / tuning.long_queue_vehicles)
         harm = others_held_up(self._chain, self._movement, shares, entries.flow) * entries.is_behind_signal
+        if self._has_own_limit:  # a limit that the user has set holds for its own sake
+            harm[limit >= self._rho_max] = 1.0
         price = tuning.full_price * harm + tuning.ring_price * danger
         return Rationing(
             shares=shares,
