@@ -23,7 +23,7 @@ def greens_s(folder, state, signal="A"):
 @pytest.fixture(scope="module")
 def street(tmp_path_factory):
     folder = tmp_path_factory.mktemp("street")
-    config = corridor(folder / "city", end_s=500)
+    config = corridor(folder / "city", end_s=650)
     return config, run(config, out=folder / "fixed", controller="fixed").delay_s
 
 
