@@ -241,7 +241,7 @@ def test_the_report_draws_offline_and_names_stay_text(experiment, reference, tmp
         page.on("console", lambda message: message.type == "error" and errors.append(message.text))
         page.goto((out / "report.html").as_uri())
         page.wait_for_selector(".chart .errorbar", state="attached")
-        assert page.locator(".ytick text").all_text_contents()[:4] == ["fixed", name] * 2
+        assert page.locator(".chart:has(.errorbar) .ytick text").all_text_contents() == ["fixed", name] * 2
         assert name in page.locator("td").all_text_contents()
     assert errors == []
 
