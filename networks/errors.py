@@ -56,10 +56,11 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def held_warnings() -> Iterator[list[str]]:
+def held_warnings(*, tell_on_error: bool = True) -> Iterator[list[str]]:
     """Collect what `warn` is given in the block, each sentence once, for the caller to tell.
 
-    If the block raises, they are told at once, since they may explain the error.
+    If the block raises, they are told at once, since they may explain the error. A caller whose user has had them
+    already turns `tell_on_error` off.
     """
     held: list[str] = []
     outside = _held.set(held)
@@ -69,7 +70,7 @@ def held_warnings() -> Iterator[list[str]]:
         has_failed = False
     finally:
         _held.reset(outside)
-        if has_failed:
+        if has_failed and tell_on_error:
             for message in held:
                 warn(message)
 

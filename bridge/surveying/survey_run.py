@@ -9,7 +9,7 @@ from noir_sumo.bridge.loop import Loop
 from noir_sumo.bridge.starting import Progress, show_progress, start
 from noir_sumo.controller.settings import OPTION_PREFIX, as_plain
 from noir_sumo.controller.timing.counting import Surveyor, TrafficSurvey
-from noir_sumo.networks.errors import NoirSumoError, RunError, held_warnings
+from noir_sumo.networks.errors import RunError, held_warnings
 from noir_sumo.networks.sumo.sumocfg import with_outputs_in
 
 SURVEY_SEED = 1000
@@ -21,14 +21,11 @@ def take_survey(prepared: Prepared, progress: Progress | None) -> TrafficSurvey:
 
     Locks are undone, since nothing could be counted behind one. The survey leaves no file.
     """
-    with held_warnings():  # the run itself tells them
-        try:
+    try:
+        with held_warnings(tell_on_error=False):  # the run itself tells them
             return _counted(prepared, progress)
-        except NoirSumoError as error:
-            failure = error
-    if isinstance(failure, RunError):
-        raise RunError(f"The survey run that {prepared.choice.name} needs has failed. {failure}")
-    raise failure
+    except RunError as error:
+        raise RunError(f"The survey run that {prepared.choice.name} needs has failed. {error}") from None
 
 
 def _counted(prepared: Prepared, progress: Progress | None) -> TrafficSurvey:

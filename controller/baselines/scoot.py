@@ -20,7 +20,7 @@ from noir_sumo.controller.timing.green_waves import Ties, Waves, find_ties, regi
 from noir_sumo.controller.timing.keeper import Keeper
 from noir_sumo.controller.timing.saturation import Loading
 from noir_sumo.controller.timing.stages import timed_stages
-from noir_sumo.controller.timing.timing_plan import Plan, SignalPlan, Stages, around_zero, shortest_cycle_s
+from noir_sumo.controller.timing.timing_plan import Plan, SignalPlan, around_zero, own_splits, shortest_cycle_s
 from noir_sumo.controller.timing.webster_plan import LONGEST_CYCLE_S, even_cycle_s
 from noir_sumo.networks.network import Network
 
@@ -100,7 +100,7 @@ class Scoot:
             for signal in signals:
                 timing = self.plan.get(signal)
                 if timing is None or timing.stages != stages[signal]:
-                    timing = _own_splits(stages[signal], timing.offset_s if timing else time_s)
+                    timing = own_splits(stages[signal], timing.offset_s if timing else time_s)
                 plan[signal] = timing.stretched(cycle_s)
         self.plan = plan
         self._programs = programs
@@ -185,10 +185,6 @@ class _Counter:
     def _with(self, turn_veh_per_s: Floats) -> Flows:
         model = self._model
         return Flows(model.network, model.graph, model.turns, model.parameters, model.tuning.tick_s, turn_veh_per_s)
-
-
-def _own_splits(stages: Stages, offset_s: float) -> SignalPlan:
-    return SignalPlan(stages, tuple(max(stage.own_s, stage.least_s) for stage in stages), offset_s)
 
 
 def _resplit(timing: SignalPlan, loading: Loading) -> SignalPlan:

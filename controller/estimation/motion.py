@@ -23,7 +23,7 @@ CAR_M = 5.0
 JUST_RED_S = 4.0
 """A vehicle that leaves a loop this soon after the yellow has still passed the line."""
 _LOOK_AHEAD_M = 60.0
-_MOST_PLACES_AHEAD = 8
+MOST_PLACES_AHEAD = 8
 _OVERDUE_M_PER_S = 2.0
 """An overdue packet is taken to be coming at least this fast."""
 _STANDING_MEMORY_S = 300.0
@@ -117,7 +117,7 @@ def _allowed_ahead(belief: Belief, packet: Record, has_leader: bool, step_s: flo
     place = belief.places[packet.place]
     distance_m = place.length_m - packet.position_m
     allowed = np.inf
-    for _ in range(_MOST_PLACES_AHEAD):
+    for _ in range(MOST_PLACES_AHEAD):
         if distance_m > _LOOK_AHEAD_M:
             break
         if place.open_s < 0:

@@ -4,7 +4,7 @@ from noir_sumo.controller.census import Census
 from noir_sumo.controller.estimation.belief import Belief, is_pinned, piece_at
 from noir_sumo.controller.estimation.checkpoints import stranger_rate
 from noir_sumo.controller.estimation.equipment import HALTED_M_PER_S, Record
-from noir_sumo.controller.estimation.motion import way_chance
+from noir_sumo.controller.estimation.motion import MOST_PLACES_AHEAD, way_chance
 from noir_sumo.controller.estimation.unseen import QueueTuning, believed_queue
 from noir_sumo.controller.numerics.arrays import Floats, Ints
 from noir_sumo.controller.numerics.compiled import inner_kernel, lean_kernel
@@ -18,7 +18,8 @@ _STILL_THERE_S = 0.5
 """A vehicle that keeps a loop on for so much longer than it should has not passed the line after all."""
 _WRITE_OFF_S = 30.0
 _MOST_PLACES_BACK = 30
-_MOST_PLACES_AHEAD = 8
+_MOVING_SHARE = 0.6
+"""A queue that moves is this dense, against one that stands."""
 _WAVE_M_PER_S = 5.5
 """The start of a queue travels back along it this fast."""
 _WAVE_LATE_S = 5.0
@@ -193,7 +194,7 @@ def _count_queue(out: Census, backlog: Floats, belief: Belief, graph: Graph, poi
     first = piece_at(place, point.position_m)
     for _ in range(_MOST_PLACES_BACK):
         for element in range(first, place.element + place.pieces):
-            room = place.length_m / place.pieces / place.space_m * (1.0 if speed < _LEAVING_M_PER_S else 0.6)
+            room = place.length_m / place.pieces / place.space_m * (1.0 if speed < _LEAVING_M_PER_S else _MOVING_SHARE)
             fitting = min(max(room - out.counts[element], 0.0), vehicles)
             if fitting > 0.01:
                 _add(out, element, fitting, speed)
@@ -212,7 +213,7 @@ def _close_up(out: Census, belief: Belief, point: Record) -> None:
     """A queue that covers a loop reaches from there to the light. Fill the gaps that the packets have left in it."""
     line = belief.places[point.place]
     to_line_m = line.length_m - point.position_m
-    for _ in range(_MOST_PLACES_AHEAD):
+    for _ in range(MOST_PLACES_AHEAD):
         if (line.is_lit and line.link < 0) or line.likeliest < 0:
             break
         line = belief.places[line.likeliest]
@@ -222,12 +223,12 @@ def _close_up(out: Census, belief: Belief, point: Record) -> None:
     started_m = max(line.open_s, 0.0) * _WAVE_M_PER_S
     place = belief.places[point.place]
     end = piece_at(place, point.position_m)
-    for _ in range(_MOST_PLACES_AHEAD + 1):
+    for _ in range(MOST_PLACES_AHEAD + 1):
         piece_m = place.length_m / place.pieces
         for element in range(end - 1, place.element - 1, -1):
             to_line_m -= piece_m
             is_moving = to_line_m < started_m
-            lacking = piece_m / place.space_m * (0.6 if is_moving else 1.0) - out.counts[element]
+            lacking = piece_m / place.space_m * (_MOVING_SHARE if is_moving else 1.0) - out.counts[element]
             if lacking > 0.5 and to_line_m > place.space_m:  # the loop at the line tells of the first
                 _add(out, element, lacking, _STARTING_M_PER_S if is_moving else 0.0)
         if place.is_lit and place.link < 0:

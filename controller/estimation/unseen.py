@@ -68,7 +68,8 @@ def follow_unseen(belief: Belief, sources: Records, step_s: float, tuning: Queue
         if point.is_covered:
             point.queue = min(point.queue + stranger_rate(point) * tuning.queue_growth * step_s, _LONGEST_QUEUE)
             point.idle_s = 0.0
-            point.run = max(point.run, 1.0 if point.line < 0 and not point.follows_light else 0.0)
+            if point.line < 0 and not point.follows_light:
+                point.run = max(point.run, 1.0)
         elif open_s < 0:
             point.idle_s = 0.0
         else:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from itertools import groupby
 
-from noir_sumo.controller.timing.timing_plan import Interval, SignalPlan, Stage, Stages
+from noir_sumo.controller.timing.timing_plan import Interval, SignalPlan, Stage, Stages, own_splits
 from noir_sumo.networks.network import Network, Signal
 from noir_sumo.networks.signals.intergreens import MIN_GREEN_S
 from noir_sumo.networks.signals.phases import GREEN, successors
@@ -67,8 +67,7 @@ def own_plan(signal: Signal, steps: Sequence[Step], offset_s: float) -> SignalPl
             interval = Interval(state, sum(max(step.duration_s, step.clearing_s) for step in alike))
             stages[-1] = replace(stages[-1], clearance=(*stages[-1].clearance, interval))
     lead_s = sum(step.duration_s for step in steps[: main[0]])
-    kept = _keeping_intergreens(stages, signal)
-    return SignalPlan(kept, tuple(max(stage.own_s, stage.least_s) for stage in kept), offset_s + lead_s)
+    return own_splits(_keeping_intergreens(stages, signal), offset_s + lead_s)
 
 
 def _round(nodes: Sequence[int], following: _Following, served: Callable[[int], Collection[int]]) -> list[int]:

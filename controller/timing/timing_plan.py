@@ -87,6 +87,11 @@ class SignalPlan:
         return letters_of([interval.state for interval in intervals])[shown]
 
 
+def own_splits(stages: Stages, offset_s: float) -> SignalPlan:
+    """The plan in which each stage has the green of the signal's own program, or else its shortest."""
+    return SignalPlan(stages, tuple(max(stage.own_s, stage.least_s) for stage in stages), offset_s)
+
+
 Plan = dict[int, SignalPlan]
 """The timing of some signals, by their index in `Network.signals`."""
 

@@ -10,8 +10,9 @@ from math import ceil, floor
 from lxml import etree
 
 from noir_sumo.bridge.cautions import at_signals
+from noir_sumo.bridge.results.recorder import cell
 from noir_sumo.controller.timing.stages import driven_stages, own_plan
-from noir_sumo.controller.timing.timing_plan import Plan, SignalPlan, Stage
+from noir_sumo.controller.timing.timing_plan import Plan, SignalPlan, Stage, own_splits
 from noir_sumo.networks.network import Network, Signal
 from noir_sumo.networks.reading.files import add_element, read_xml
 from noir_sumo.networks.reading.times import parse_time
@@ -80,8 +81,7 @@ def _own(signal: Signal, schedule: Schedule, offset_s: float) -> tuple[SignalPla
     program = read_program(schedule.logics[schedule.first])
     timing: SignalPlan | None
     if program.kind == "NEMA":
-        stages = driven_stages(signal, 1.0)
-        timing = SignalPlan(stages, tuple(max(stage.own_s, stage.least_s) for stage in stages), offset_s)
+        timing = own_splits(driven_stages(signal, 1.0), offset_s)
         remark = "the new program is no NEMA program: both rings change together, in one order"
     else:
         timing = own_plan(signal, program.steps, offset_s)
@@ -119,14 +119,14 @@ def program_file(network: Network, retiming: Retiming, name: str) -> bytes:
             id=network.signals[index].sumo_id,
             type="static" if retiming.least_share is None else "actuated",
             programID=name,
-            offset=seconds(timing.offset_s % timing.cycle_s),
+            offset=cell(timing.offset_s % timing.cycle_s),
         )
         for stage, green_s in zip(timing.stages, timing.greens_s, strict=True):
-            phase = add_element(logic, "phase", {"duration": seconds(green_s), "state": stage.state})
+            phase = add_element(logic, "phase", {"duration": cell(green_s), "state": stage.state})
             if limits_s := retiming.green_range_s(stage, green_s):
-                phase.attrib.update({"minDur": seconds(limits_s[0]), "maxDur": seconds(limits_s[1])})
+                phase.attrib.update({"minDur": cell(limits_s[0]), "maxDur": cell(limits_s[1])})
             for interval in stage.clearance:
-                add_element(logic, "phase", {"duration": seconds(interval.seconds), "state": interval.state})
+                add_element(logic, "phase", {"duration": cell(interval.seconds), "state": interval.state})
         logics.append(logic)
     return _additional(logics)
 
@@ -136,8 +136,3 @@ def _additional(logics: Iterable[etree._Element]) -> bytes:
     root.extend(logics)
     etree.indent(root)
     return bytes(etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True))
-
-
-def seconds(value: float) -> str:
-    """To SUMO's millisecond."""
-    return f"{round(value, 3) + 0.0:.15g}"

@@ -4,10 +4,11 @@ import csv
 import io
 from collections.abc import Iterator
 
+from noir_sumo.bridge.results.recorder import cell
 from noir_sumo.controller.timing.timing_plan import Plan, SignalPlan, Stage
 from noir_sumo.networks.network import Network, Signal
 from noir_sumo.networks.signals.phases import GREEN
-from noir_sumo.tools.exporting.program_file import Retiming, seconds
+from noir_sumo.tools.exporting.program_file import Retiming
 
 FORMAT_VERSION = 1
 _HEADER = (
@@ -51,20 +52,20 @@ def _rows(network: Network, index: int, retiming: Retiming, own: SignalPlan) -> 
         all_red_s = sum(interval.seconds for interval in stage.clearance if not set(interval.state) & set("GgyY"))
         yield [
             signal.id,
-            seconds(cycle_s),
-            seconds(timing.offset_s % cycle_s),
+            cell(cycle_s),
+            cell(timing.offset_s % cycle_s),
             str(stage.phase),
             stage.state,
             _approaches(network, signal, stage),
-            seconds(timing.start_s(number) - timing.offset_s),
-            seconds(green_s),
-            *(map(seconds, limits_s) if limits_s else ("", "")),
-            seconds(yellow_s),
-            seconds(all_red_s),
-            seconds(stage.clearance_s),
+            cell(timing.start_s(number) - timing.offset_s),
+            cell(green_s),
+            *(map(cell, limits_s) if limits_s else ("", "")),
+            cell(yellow_s),
+            cell(all_red_s),
+            cell(stage.clearance_s),
             f"{(green_s + stage.clearance_s) / cycle_s:.3f}",
-            seconds(own.cycle_s),
-            seconds(stage.own_s),
+            cell(own.cycle_s),
+            cell(stage.own_s),
             str(FORMAT_VERSION),
         ]
 

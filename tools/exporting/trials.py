@@ -13,7 +13,7 @@ from noir_sumo.bridge.results.summary import Summary
 from noir_sumo.bridge.session import run_job
 from noir_sumo.bridge.starting import Progress
 from noir_sumo.controller.timing.counting import Count, Surveyor
-from noir_sumo.networks.errors import InputError, NoirSumoError, held_warnings
+from noir_sumo.networks.errors import InputError, held_warnings
 from noir_sumo.networks.sumo.sumocfg import with_outputs_in
 
 _KEPT_SETTINGS = ("step_s", "signals")
@@ -66,12 +66,8 @@ class Trials:
         if programs is not None:
             (folder / "plan.add.xml").write_bytes(programs)
             job = replace(job, sumo_options=(*job.sumo_options, "+additional-files", str(folder / "plan.add.xml")))
-        with chdir(self._started_in), held_warnings():  # the user has had them from the run itself
-            try:
-                return run_job(job, folder / "run", progress=progress, attachments=attachments)
-            except NoirSumoError as error:
-                failure = error
-        raise failure
+        with chdir(self._started_in), held_warnings(tell_on_error=False):  # the user has had them from the run itself
+            return run_job(job, folder / "run", progress=progress, attachments=attachments)
 
     def counted(self, seed: int, programs: bytes | None, progress: Progress | None) -> tuple[Summary, Count]:
         """The same, with a count of its traffic."""
