@@ -1,14 +1,15 @@
 """Keeps a new green from sending a vehicle into the path of one that is stranded in the junction.
 
-A driver with priority waits at the stop line until the way is clear. One who must give way drives up to the middle, and
-if the stranded vehicle has to pass there, the two wait for each other for good.
+In a small junction, a driver with priority waits at the stop line until the way is clear. One who must give way drives
+up to the middle, and if the stranded vehicle has to pass there, the two wait for each other for good. In a wide
+junction everybody drives in, and rows of cyclists or lorries that cross each other can lock it.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from noir_sumo.controller.numerics.arrays import Bools, Ints, Letters, ragged
+from noir_sumo.controller.numerics.arrays import Bools, Floats, Ints, Letters, floats, ragged
 from noir_sumo.controller.numerics.compiled import lean_kernel
 from noir_sumo.controller.refined.graph import Graph
 from noir_sumo.controller.refined.queues import GIVE_WAY, GREEN, LaneReadings
@@ -20,6 +21,9 @@ class StrandedTuning(NamedTuple):
 
     crawl_m_per_s: float = 1.5
     """A vehicle that is slower than this in a junction will not be out of it by the end of a yellow."""
+    long_way_m: float = 40.0
+    slow_way_s: float = 9.0
+    """Traffic that needs this time for a way through the junction of at least that length holds up every foe."""
 
 
 class Conflicts(NamedTuple):
@@ -30,6 +34,8 @@ class Conflicts(NamedTuple):
     start: Ints
     others: Ints
     """For each link, those of its signal that it gives way to or has priority over, as `ragged` gives them."""
+    way_m: Floats
+    """(links,) The way through the junction. It is 0 for one with a second stop line, where vehicles should wait."""
 
 
 def find_conflicts(network: Network) -> Conflicts:
@@ -45,7 +51,8 @@ def find_conflicts(network: Network) -> Conflicts:
                 if network.links[other].signal == link.signal:
                     others[index].add(other)
                     others[other].add(index)
-    return Conflicts(letters, *ragged([sorted(row) for row in others]))
+    way_m = floats(link.length_m if link.inner_position < 0 else 0.0 for link in network.links)
+    return Conflicts(letters, *ragged([sorted(row) for row in others]), way_m)
 
 
 @lean_kernel
@@ -57,7 +64,11 @@ def hold_for_stranded(
     has_found = False
     for link, signal in enumerate(graph.link_signal):
         inside = graph.lane_elements[-1] + link
-        if signal < 0 or now.speeds[inside] >= tuning.crawl_m_per_s * now.counts[inside]:
+        if signal < 0 or now.counts[inside] == 0:
+            continue
+        speed = now.speeds[inside] / now.counts[inside]
+        holds_up_all = conflicts.way_m[link] >= max(tuning.long_way_m, speed * tuning.slow_way_s)
+        if speed >= tuning.crawl_m_per_s and not holds_up_all:
             continue
         wanted = conflicts.letters[phases[signal]]
         goes_on = (wanted[link] == GREEN) | (wanted[link] == GIVE_WAY)
@@ -65,7 +76,7 @@ def hold_for_stranded(
             continue
         for other in conflicts.others[conflicts.start[link] : conflicts.start[link + 1]]:
             is_green = (now.lights[other] == GREEN) | (now.lights[other] == GIVE_WAY)
-            if wanted[other] == GIVE_WAY and not is_green:
+            if not is_green and (wanted[other] == GIVE_WAY or (holds_up_all and wanted[other] == GREEN)):
                 is_held[other] = True
                 has_found = True
     return has_found

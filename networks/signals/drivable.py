@@ -19,6 +19,10 @@ NO_YELLOW = (
     "worked out from the speed limit and the way through the junction"
 )
 NO_WALKING_TIME = "the program gives a crossing no time to clear. It gets the time to walk across"
+WIDE_JUNCTION = (
+    "some traffic needs longer than its yellow and all-red for the way through it. "
+    "Where a phase is skipped, it gets that time"
+)
 LONGEST_CLEARANCE = "detectors may extend a clearance. It always gets its longest time"
 NEVER_GREEN = "the program never shows green at some lights. They stay red, however long someone waits"
 ONE_PHASE = "the program has only one green state, which is held. To control a ramp's signal, name it as a meter"
@@ -51,7 +55,10 @@ def drivable(program: Program, site: Site) -> Drivable | str:
     ever_green = {at for at in site.used if any(phase.state[at] in GREEN for phase in phases)}
     timings = tuple(_completed(timing, at, site) if at in ever_green else timing for at, timing in enumerate(own))
     changed = {at for at in ever_green if timings[at] != own[at]}
-    return Drivable(phases, timings, tuple(_remarks(program, phases, site, changed)))
+    remarks = list(_remarks(program, phases, site, changed))
+    if not is_nema and own != find_timings(program.steps, phases, replace(site, ways=())):
+        remarks.append(WIDE_JUNCTION)
+    return Drivable(phases, timings, tuple(remarks))
 
 
 def _flaw(program: Program, used: set[int]) -> str | None:

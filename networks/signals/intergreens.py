@@ -11,14 +11,16 @@ from noir_sumo.networks.walks import least_costs
 
 MIN_GREEN_S = 5.0
 """No green is shorter, unless its own program's is. A state that is shown for less only leads on to another."""
+_ENTERING_S = 2.0
+"""Traffic that gets green needs at least this long to reach the way of another light's."""
 
 
 class Intergreens:
     """An intergreen runs from the end of one light's green to the start of another's, whatever comes between.
 
     Where the program goes straight from the one to the other, it is what the program leaves. Where other traffic
-    goes in between, the program gives only an upper bound. A junction is clear once any foe may go, so the light's
-    yellow and all-red will do there. A lane that both directions share is not, so it keeps the whole bound.
+    goes in between, the program gives only an upper bound. The light's yellow and all-red will do there, unless its
+    traffic needs longer to get through the junction. A lane that both directions share keeps the whole bound.
     """
 
     def __init__(self, steps: Sequence[Step], main: Collection[str], site: Site) -> None:
@@ -38,8 +40,9 @@ class Intergreens:
         direct = self._gaps(position, lambda index: not self._is_stage(index, foes | head_on))
         between_stages = self._gaps(position, lambda index: not is_steady(self._steps[index].state))
         clearing_s = self._clearing_s(position, foes | head_on)
+        way_s = 0.0 if position in self._site.walking else self._site.clearing_s(position) - _ENTERING_S
         needed = {other: between_stages.get(other, 0.0) for other in rivals}
-        needed |= {other: max(direct.get(other, 0.0), clearing_s) for other in foes}
+        needed |= {other: max(direct.get(other, way_s), clearing_s) for other in foes}
         needed |= dict.fromkeys(head_on, inf)
         return {other: min(seconds, least[other]) for other, seconds in needed.items() if other in least}
 

@@ -8,6 +8,7 @@ _BRAKING_M_PER_S2 = 3.5
 _SHORTEST_YELLOW_S = 3
 _CAR_M = 5.0
 _WALKING_M_PER_S = 1.2
+CYCLING_M_PER_S = 5.0
 _SLOWEST_M_PER_S = 5.0
 """A turning vehicle clears a junction at least this fast."""
 
@@ -24,7 +25,7 @@ class Way:
     """The speed limit before the stop line; 0 for a crossing."""
     length_m: float
     speed_m_per_s: float
-    """The speed limit on that way."""
+    """The speed limit on that way, or the speed of a cyclist if only they use it."""
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from functools import cache
 
 from lxml import etree
 
-from noir_sumo.networks.signals.site import Pair, Site, Way
-from noir_sumo.networks.sumo.net_file import NetFile, is_for_vehicles
+from noir_sumo.networks.signals.site import CYCLING_M_PER_S, Pair, Site, Way
+from noir_sumo.networks.sumo.net_file import NetFile, is_for_vehicles, lane_users
 from noir_sumo.networks.walks import shortest_paths
 
 
@@ -66,17 +66,31 @@ class _Reader:
         if connection.get("to") in net.crossings:
             leaving = net.connections.get(f"{connection.get('to')}_0", [])
             positions = [int(end.get("linkIndex", -1)) for end in (connection, *leaving) if end.get("tl")]
-            way = (0.0, float(net.lanes[f"{connection.get('to')}_0"].get("length")), 0.0)
+            length_m = float(net.lanes[f"{connection.get('to')}_0"].get("length"))
+            ways = [Way(position, 0.0, length_m, 0.0) for position in positions if position >= 0]
         elif connection.get("from") in net.edges and lane is not None and is_for_vehicles(lane):
-            positions = [int(connection.get("linkIndex", -1)), net.inner_position(connection)]
-            inner = [net.lanes[name] for name in net.via(connection)]
-            approach = float(lane.get("speed"))
-            speed = min((float(part.get("speed")) for part in inner), default=approach)
-            way = (approach, sum(float(part.get("length")) for part in inner), speed)
+            ways = self._driven_ways(connection, lane)
         else:
             return
-        self._positions[connection] = [position for position in positions if position >= 0]
-        self.ways[connection.get("tl")] += [Way(position, *way) for position in self._positions[connection]]
+        self._positions[connection] = [way.position for way in ways]
+        self.ways[connection.get("tl")] += ways
+
+    def _driven_ways(self, connection: etree._Element, lane: etree._Element) -> list[Way]:
+        """A second stop line splits the way through the junction between two lights."""
+        net = self._net
+        inner = [net.lanes[name] for name in net.via(connection)]
+        approach = float(lane.get("speed"))
+        speed = min((float(part.get("speed")) for part in inner), default=approach)
+        if lane_users(lane) == "bicycles":
+            speed = min(speed, CYCLING_M_PER_S)
+        first = int(connection.get("linkIndex", -1))
+        second = net.inner_position(connection)
+        parts = [(first, inner)] if second < 0 else [(first, inner[:1]), (second, inner[1:])]
+        return [
+            Way(position, approach, sum(float(part.get("length")) for part in own), speed)
+            for position, own in parts
+            if position >= 0
+        ]
 
     def _add_conflicts(self, junction: etree._Element) -> None:
         """A junction's requests are in the order of its connections, and hold a bit for each of them."""

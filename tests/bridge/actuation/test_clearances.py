@@ -8,6 +8,8 @@ import pytest
 from drivers import Restless, Wilful
 from signal_programs import drive, signal_of
 
+from noir_sumo.networks.signals.drivable import WIDE_JUNCTION
+from noir_sumo.networks.signals.transitions import transition
 from noir_sumo.tools import inspect, run
 
 BOTH_WAYS = nets.flows("WA BE", "EB AW", period_s=15, end_s=200)
@@ -114,3 +116,23 @@ def test_sumos_adaptive_controllers_do_not_stretch_a_crossings_clearance(tmp_pat
     shown = audit.timelines(tmp_path / "run")["C"][:-1]
     assert {seconds for state, seconds in shown if state in clearances} == {6}
     assert len({seconds for _, seconds in shown}) > 3
+
+
+def wide_junction(folder, users):
+    """Three one-way streets meet in a junction 60 m across. Its lights are for NC, WC and SC, which all conflict."""
+    centre = (0, 0, 'type="traffic_light" shape="-30,-30 30,-30 30,30 -30,30"')
+    nodes = {"C": centre, "N": (0, 150), "W": (-150, 0), "S": (0, -150), "E": (150, 0)}
+    links = "".join(f'<connection from="{edge}" to="CE"/>' for edge in ("NC", "WC", "SC"))
+    return nets.network(folder, nodes, ["NC", f'WC allow="{users}"', "SC", "CE"], connections=links)
+
+
+@pytest.mark.parametrize(("users", "needed_s"), [("passenger", 3), ("bicycle", 11)])
+def test_skipping_a_phase_leaves_cyclists_the_time_to_cross_a_wide_junction(tmp_path, users, needed_s):
+    """65 m at 5 m/s, less the 2 s in which the next stream reaches their way. Cars are through within their yellow."""
+    net = wide_junction(tmp_path, users)
+    at = {x.get("from"): int(x.get("linkIndex")) for x in audit.read(net).iter("connection") if x.get("tl")}
+    lights = [(at[edge], letter, s) for edge in ("WC", "NC", "SC") for letter, s in (("G", 20), ("y", 3))]
+    steps = [("r" * place + letter + "r" * (2 - place), seconds) for place, letter, seconds in lights]
+    signal = inspect(nets.scenario(net, "", nets.program(*steps, name="own"))).signals[0]
+    assert [len(transition(signal, 0, target, 1.0).states) for target in (1, 2)] == [3, needed_s]
+    assert (WIDE_JUNCTION in signal.remarks) == (users == "bicycle")

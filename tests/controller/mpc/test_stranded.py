@@ -10,9 +10,9 @@ from noir_sumo.tools import inspect, run
 STRANDED_UNTIL_S = 60
 
 
-def first_greens(folder, without):
+def first_greens(folder, without, centre='type="traffic_light"'):
     """When the left turn and the way straight on from the north first turn green, after a car has stopped inside."""
-    net = crossroads(folder)
+    net = crossroads(folder, centre=centre)
     network = inspect(scenario(net, ""))
     links = {(network.edges[network.lanes[link.from_lane].road].id, link.direction): link for link in network.links}
     demand = f"""
@@ -34,3 +34,8 @@ def test_a_turn_that_gives_way_stays_red_until_the_junction_is_clear(tmp_path):
 def test_without_blocking_it_turns_green_with_its_phase(tmp_path):
     left_s, straight_s = first_greens(tmp_path, without="blocking")
     assert left_s == straight_s < STRANDED_UNTIL_S
+
+
+def test_in_a_wide_junction_those_with_priority_wait_too(tmp_path):
+    wide = 'type="traffic_light" shape="-25,-25 25,-25 25,25 -25,25"'
+    assert min(first_greens(tmp_path, without=(), centre=wide)) >= STRANDED_UNTIL_S
