@@ -16,6 +16,7 @@ from noir_sumo.bridge.job import Job
 from noir_sumo.bridge.live import Attachment, Live
 from noir_sumo.bridge.loop import Loop
 from noir_sumo.bridge.opening import first_summary, open_folder
+from noir_sumo.bridge.plants.glances import glances_will_do
 from noir_sumo.bridge.plants.plants import needs_sensors
 from noir_sumo.bridge.results.conclusion import INTERRUPTED, conclude
 from noir_sumo.bridge.results.network_file import write_network
@@ -140,8 +141,10 @@ class Run:
             progress = part_of(progress, 1, 2)
         if not is_observed:
             self._own_controller()  # one that fails at its start need not wait for SUMO to load
+        needs_no_events = prepared.job.needs_no_events or bool(self._controller and self._controller.needs_no_events)
+        glances = needs_no_events and not attachments and glances_will_do(prepared)
         with held_warnings() as while_starting:
-            live = start(prepared, self._folder, self._parts, has_sensors=has_sensors)
+            live = start(prepared, self._folder, self._parts, has_sensors=has_sensors, glances=glances)
         self._live = live
         for sentence in while_starting:
             live.warn(sentence)
@@ -152,7 +155,7 @@ class Run:
             show_window(live)
         if progress is not None:
             show_progress(live, progress)
-        self.loop = Loop(live.plant, live.watchers, prepared.ticks_per_decision)
+        self.loop = Loop(live.plant, live.watchers, prepared.ticks_per_decision, glances=glances)
 
     def _own_controller(self) -> Guarded:
         if self._controller is None:

@@ -26,6 +26,9 @@ class Plant(Protocol):
     def look(self) -> tuple[Truth, Observation]:
         """What is so at this tick, and what a controller may know of it. Call it once for each tick."""
 
+    def pass_by(self) -> None:
+        """In place of `look`: leave the traffic unread in this tick."""
+
     def apply(self, action: Action | None) -> None:
         """Carry out a request, or let the last one stand."""
 
@@ -69,7 +72,9 @@ class Loop:
     ending: str | None
     """Why the run is over, or None while it is not."""
 
-    def __init__(self, plant: Plant, watchers: Watchers, ticks_per_decision: int = 1) -> None:
+    def __init__(self, plant: Plant, watchers: Watchers, ticks_per_decision: int = 1, *, glances: bool = False) -> None:
+        """If it `glances`, nobody is shown the ticks between two decisions. `plants/glances.py` tells more."""
+        self._glances = glances
         self._ticks_per_decision = ticks_per_decision
         self._interval = Interval()
         self._plant = plant
@@ -83,6 +88,10 @@ class Loop:
 
     def step(self, action: Action | None, on_the_way: Callable[[Observation], None] | None = None) -> None:
         """Apply the action, and move on to the next decision. `on_the_way` is shown each tick in between."""
+        if self._glances:
+            self._tick(action, unread=self._ticks_per_decision - 1)
+            self.observation = self.latest
+            return
         self._tick(action)
         for _ in range(self._ticks_per_decision - 1):
             if self.ending is not None:
@@ -95,18 +104,25 @@ class Loop:
             self._tick(None)
         self.observation = self._interval.close(self.latest)
 
-    def _tick(self, action: Action | None) -> None:
+    def _tick(self, action: Action | None, unread: int = 0) -> None:
         with self._awaiting_sumo:
-            started = perf_counter()
-            self._plant.apply(action)
-            for note in self._watchers.of_lights:
-                note()
-            applied = perf_counter()
-            self._plant.advance()
-            self.spent.applying += applied - started
-            self.spent.simulating += perf_counter() - applied
+            self._drive(action)
+            for _ in range(unread):
+                if self._plant.ending() is None:
+                    self._plant.pass_by()
+                    self._drive(None)
             truth = self._look()
         self._show(truth)
+
+    def _drive(self, action: Action | None) -> None:
+        started = perf_counter()
+        self._plant.apply(action)
+        for note in self._watchers.of_lights:
+            note()
+        applied = perf_counter()
+        self._plant.advance()
+        self.spent.applying += applied - started
+        self.spent.simulating += perf_counter() - applied
 
     def _look(self) -> Truth:
         started = perf_counter()

@@ -26,7 +26,7 @@ Progress = Callable[[float], None]
 """Told the share of the run that is done."""
 
 
-def start(prepared: Prepared, folder: Path, stack: ExitStack, *, has_sensors: bool) -> Live:
+def start(prepared: Prepared, folder: Path, stack: ExitStack, *, has_sensors: bool, glances: bool = False) -> Live:
     """The run at its first tick. Closing the stack ends it."""
     if prepared.backend == "model":
         phases = PhaseRecorder(stack, folder, prepared.network)
@@ -40,7 +40,7 @@ def start(prepared: Prepared, folder: Path, stack: ExitStack, *, has_sensors: bo
         lookout = Lookout(sumo, prepared.network, prepared.settings.on_lock)
         survey = _new_survey(prepared, sumo)
         overseer = Overseers(survey, lookout) if survey else lookout
-        plant = sumo_plant(prepared, sumo, departures, overseer, has_sensors=has_sensors)
+        plant = sumo_plant(prepared, sumo, departures, overseer, has_sensors=has_sensors, glances=glances)
         live = Live(prepared, folder, plant, sumo, stack, departures, locks=lookout.locks)
         _tell_of_locks(live, lookout)
         if survey:

@@ -23,16 +23,24 @@ class Cabinet:
     """Every signal and meter of the network. It never sees the truth."""
 
     def __init__(
-        self, sumo: Sumo, network: Network, settings: Settings, max_wait_s: Floats | None, *, keeps_own_meters: bool
+        self,
+        sumo: Sumo,
+        network: Network,
+        settings: Settings,
+        max_wait_s: Floats | None,
+        *,
+        keeps_own_meters: bool,
+        unread_s: float = 0.0,
     ) -> None:
         """`max_wait_s` holds each signal's longest wait; None leaves the signals to SUMO.
 
-        With `keeps_own_meters`, SUMO also runs the meters for which the scenario has a program.
+        With `keeps_own_meters`, SUMO also runs the meters for which the scenario has a program. `unread_s` is the
+        time between two readings in which a vehicle may begin to wait unseen.
         """
         self._network = network
         self._settings = settings
         self._lights = Lights(sumo, network)
-        self._clocks = WaitClocks(network, self._lights.first_position, settings.tick_s)
+        self._clocks = WaitClocks(network, self._lights.first_position, settings.tick_s, counts_moving=unread_s > 0)
         self._link_waited_s = read_only(self._clocks.link_waited_s)
         self._crossing_waited_s = read_only(self._clocks.crossing_waited_s)
         self._queues = np.zeros(len(network.meters))
@@ -44,19 +52,20 @@ class Cabinet:
         is_seen = sumo.api.vehicle.getIDCount() + sumo.api.person.getIDCount() > 0
         if is_seen:
             self.meters.take_over()
-        self.safety = None if max_wait_s is None else self._take_over(sumo, max_wait_s, is_seen=is_seen)
+        self.safety = None if max_wait_s is None else self._take_over(sumo, max_wait_s - unread_s, is_seen=is_seen)
         self.requests = Requests(network, settings, (self.safety or self._shown).phases)
 
     def shown_lights(self, time_s: float) -> Letters:
         """(links,) The letters of the tick that has just ended. Call it once for each tick, before `observe`."""
-        self.meters.read_lights()
-        if self.safety is None:
-            self._shown.update([self._lights.read(index) for index in range(len(self._network.signals))], time_s)
-        else:
-            for index in self.safety.with_sumo:
-                self.safety.with_sumo[index] = self._lights.read(index)
+        self._read_lights(time_s)
         self._link_lights = self._lights.of_links()
         return self._link_lights
+
+    def pass_by(self, time_s: float) -> None:
+        """In place of `shown_lights` and `observe`, for a tick with no readings: the last ones stand."""
+        self._time_s = time_s
+        self._read_lights(time_s)
+        self._clocks.update(self._lights.letters, self._readings)
 
     def observe(self, time_s: float, readings: Readings) -> Observation:
         """Take in one tick's readings, and give them to the controller with the state of the lights."""
@@ -103,6 +112,15 @@ class Cabinet:
             self._shut = shut
         if self.safety is not None:
             self._drive_signals(self.safety)
+
+    def _read_lights(self, time_s: float) -> None:
+        """Those that SUMO runs."""
+        self.meters.read_lights()
+        if self.safety is None:
+            self._shown.update([self._lights.read(index) for index in range(len(self._network.signals))], time_s)
+        else:
+            for index in self.safety.with_sumo:
+                self.safety.with_sumo[index] = self._lights.read(index)
 
     def _drive_signals(self, safety: SafetyLayer) -> None:
         requests = self.requests

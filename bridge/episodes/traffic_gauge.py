@@ -7,6 +7,7 @@ import numpy as np
 
 from noir_sumo.bridge.episodes.road_traffic import RoadTraffic
 from noir_sumo.bridge.live import Live
+from noir_sumo.bridge.sumo.departures import PATIENCE_OPTION
 from noir_sumo.bridge.sumo.pulse import AwaitingSumo
 from noir_sumo.bridge.sumo.vehicles import Vehicles
 from noir_sumo.bridge.truth import Truth
@@ -14,6 +15,8 @@ from noir_sumo.controller.estimation.equipment import HALTED_M_PER_S
 from noir_sumo.controller.numerics.arrays import Floats, Ints, floats, ints, sum_by
 from noir_sumo.controller.settings import default_people
 from noir_sumo.networks.modes import occupancy
+from noir_sumo.networks.reading.times import parse_time
+from noir_sumo.networks.sumo.sumocfg import SumoConfig
 
 
 class TrafficGauge:
@@ -43,6 +46,11 @@ class TrafficGauge:
         self._emitted_until_s = self._time_s
         if live.prepared.settings.emissions:
             live.watchers.of_truth.append(self._add_emissions)
+        if removing := _removing_options(live.prepared.config):
+            live.warn(
+                f"With {' and '.join(removing)}, SUMO removes vehicles that wait too long. The reward then no longer "
+                "counts them, so a policy can learn to starve them. The summary goes on counting them."
+            )
 
     def read(self, time_s: float) -> RoadTraffic:
         """The traffic now, with what has been lost and emitted since the last call."""
@@ -119,3 +127,15 @@ class TrafficGauge:
     def _by_road(self, roads: Ints, values: Floats) -> Floats:
         """The index after the last road stands for nowhere."""
         return sum_by(roads, values, self._edges + 1)[:-1]
+
+
+def _removing_options(config: SumoConfig) -> list[str]:
+    """Those under which a jam makes vehicles vanish. A run lifts the two limits unless the user has given them."""
+
+    def is_limit(name: str) -> bool:
+        return name in config.overridden and parse_time(config.options[name]) >= 0
+
+    found = [PATIENCE_OPTION] if is_limit(PATIENCE_OPTION) else []
+    if is_limit("time-to-teleport") and config.is_set("time-to-teleport.remove"):
+        found.append("time-to-teleport.remove")
+    return found

@@ -109,6 +109,10 @@ class ModelPlant:
             meter_queues=self._queues.copy(),
         )
 
+    def pass_by(self) -> None:
+        """Its steps cost nothing to read."""
+        self.look()
+
     def apply(self, action: Action | None) -> None:
         self._requests.take(action, self._time_s, self._queues)
         for index, signal in enumerate(self._network.signals):

@@ -43,9 +43,9 @@ def needs_sensors(prepared: Prepared) -> bool:
 
 
 def sumo_plant(
-    prepared: Prepared, sumo: Sumo, departures: Departures, overseer: Overseer, *, has_sensors: bool
+    prepared: Prepared, sumo: Sumo, departures: Departures, overseer: Overseer, *, has_sensors: bool, glances: bool
 ) -> Plant:
-    """The running simulation as a plant. One with no sensors loads no kernel."""
+    """The running simulation as a plant. One with no sensors loads no kernel. `glances` is as for `Loop`."""
     settings = prepared.settings
     network = prepared.network
     tick_s = settings.tick_s if has_sensors else settings.step_s
@@ -60,7 +60,10 @@ def sumo_plant(
 
     max_wait_s = longest_waits_s(prepared) if prepared.choice.entry.sumo_programs is None else None
     sensors = new_sensors(network, prepared.equipment, settings, prepared.job.seed)
-    cabinet = Cabinet(sumo, network, settings, max_wait_s, keeps_own_meters=prepared.keeps_own_meters)
+    unread_s = glances * (prepared.ticks_per_decision - 1) * tick_s
+    cabinet = Cabinet(
+        sumo, network, settings, max_wait_s, keeps_own_meters=prepared.keeps_own_meters, unread_s=unread_s
+    )
     occupants = Occupants(vehicles, network, departures.fleet, default_people(settings))
     tracker = Tracker(vehicles, occupants, network, None if is_ideal(settings) else prepared.job.seed)
     return SumoPlant(network, clock, tracker, sensors, cabinet)

@@ -42,6 +42,9 @@ class SumoPlant:
         readings = self._sensors.read(traffic, self._cabinet.shown_lights(time_s))
         return self._truth(traffic), self._cabinet.observe(time_s, readings)
 
+    def pass_by(self) -> None:
+        self._cabinet.pass_by(self._clock.time_s)
+
     def ignored_detectors(self) -> dict[str, bool]:
         """As `Sensors.ignored`."""
         return self._sensors.ignored()

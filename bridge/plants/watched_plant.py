@@ -28,6 +28,9 @@ class WatchedPlant:
         density = np.bincount(self._road_of_place[self._vehicles.places()], minlength=self._roads + 1)
         return Truth(time_s=self._clock.time_s, density=density[: self._roads].astype(np.float64)), self._nothing
 
+    def pass_by(self) -> None:
+        """It keeps nothing from one tick to the next."""
+
     def apply(self, action: Action | None) -> None:
         """There is nothing to drive."""
 

@@ -82,7 +82,9 @@ class WaitClocks:
     Sensors cannot tell which link of a shared lane a standing vehicle wants, so it counts for all of them.
     """
 
-    def __init__(self, network: Network, first_position: Ints, tick_s: float) -> None:
+    def __init__(self, network: Network, first_position: Ints, tick_s: float, *, counts_moving: bool = False) -> None:
+        """If it `counts_moving` vehicles, any that is near a red light waits: it may stand between two readings."""
+        self._counts_moving = counts_moving
         self._tick_s = float(tick_s)
         self._first_position = first_position.tolist()
         outer, inner, on_foot = _clocks(network)
@@ -201,6 +203,7 @@ class WaitClocks:
             readings.backlog,
             lights,
             self._tick_s,
+            self._counts_moving,
         )
 
     def _time_pedestrians(self, lights: Letters, readings: Readings) -> None:
@@ -297,6 +300,7 @@ def _time_vehicles(
     backlog: Floats,
     lights: Letters,
     tick_s: float,
+    counts_moving: bool,
 ) -> float:
     """Return the longest wait. A queue that creeps keeps its time, and so does a vehicle that changes lanes."""
     longest_s = 0.0
@@ -315,7 +319,7 @@ def _time_vehicles(
         else:
             is_unserved = clocks_s[clock] > 0 and not _has_passed(lines, passed, link)
             is_kept_out = backlog[road] > 0 and road_vehicles[road] == 0  # of an empty road, by the red at its end
-            waits = near_halted[lane] > 0 or is_kept_out or (is_unserved and near[lane] > 0)
+            waits = near_halted[lane] > 0 or is_kept_out or ((is_unserved or counts_moving) and near[lane] > 0)
             is_fresh = lines.moved_ago_s[road] <= _LANE_CHANGE_S
             if is_unserved and not waits and road_vehicles[road] > 0:
                 lines.moved_wait_s[road] = max(clocks_s[clock], lines.moved_wait_s[road] * is_fresh)

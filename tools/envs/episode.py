@@ -44,7 +44,9 @@ class Episode:
         """Load the scenario."""
         self._assignment = assignment
         fields = {"controller": CallersLoop, **assignment.job, "routes": as_routes(assignment.job.get("routes"))}
-        run = OpenRun(Job(**fields, seed=seed, keeps_folder=False), self._folder)
+        run = OpenRun(
+            Job(**fields, seed=seed, keeps_folder=False, needs_no_events=not assignment.sends_observation), self._folder
+        )
         self._run = run
         if assignment.measures is not None:
             self._gauge = TrafficGauge(run.live, assignment.measures).read

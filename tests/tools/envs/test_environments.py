@@ -8,6 +8,7 @@ import subprocess
 import warnings
 from itertools import pairwise
 
+import audit
 import gymnasium
 import numpy as np
 import psutil
@@ -121,6 +122,33 @@ def test_a_policy_sees_and_does_in_a_run_what_it_did_in_training(junction, city,
     assert sum(reward for _, reward, _ in steps) == pytest.approx(-summary.person_delay_s * summary.people, rel=0.05)
     with pytest.raises(RunError, match=r"decides every 5 s, but this run every 1 s\. Add --set tick_s=5"):
         run(city, out=tmp_path / "fast", controller=Restless)
+
+
+@pytest.mark.parametrize("depart_s", range(5))
+def test_whoever_comes_between_two_decisions_waits_no_longer_than_allowed(city, tmp_path, depart_s):
+    """The vehicles are read only for decisions, so this one's wait is timed from the first after it has come near."""
+    waits_s = []
+
+    class Stubborn(Policy):
+        def __init__(self, network, settings):
+            super().__init__(network, settings)
+            read = self._interface.features.read
+            self._interface.features.read = lambda seen: waits_s.append(seen.waited_s.max()) or read(seen)
+
+        def act(self, observation, mask):
+            return 0
+
+    car = f'<trip id="car" depart="{depart_s}" departPos="-8" from="WC" to="CE"/>'
+    config = scenario(shutil.copy(city.with_name("city.net.xml"), tmp_path / "city.net.xml"), car, end=70)
+    run(config, out=tmp_path / "run", controller=Stubborn, settings={"tick_s": 5, "max_wait_s": 50})
+    assert next(wait_s for wait_s in waits_s if wait_s) == 1
+    assert 40 < float(audit.read(tmp_path / "run/sumo/tripinfo.xml").find("tripinfo").get("waitingTime")) <= 50
+
+
+def test_a_reward_tells_that_it_cannot_count_vehicles_which_sumo_removes(city, caplog):
+    with env(city, sumo_options=["--max-depart-delay", "5"]) as made:
+        made.reset(seed=1)
+        assert "max-depart-delay" in caplog.text and "reward" in caplog.text
 
 
 def test_a_picture_shows_the_lights_and_outlasts_the_episode(junction):
