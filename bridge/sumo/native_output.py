@@ -2,7 +2,7 @@
 
 import os
 import sys
-from contextlib import ExitStack, chdir, nullcontext, suppress
+from contextlib import ExitStack, chdir, nullcontext
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -46,6 +46,7 @@ class NativeOutput:
 
 
 def _descriptor(stream: Any) -> int | None:
-    with suppress(OSError, ValueError, AttributeError):
+    try:  # `suppress` would take longer than all the rest, four times in each tick
         return int(stream.fileno())
-    return None
+    except (OSError, ValueError, AttributeError):
+        return None

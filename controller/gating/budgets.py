@@ -39,11 +39,6 @@ class Budgets:
         self.is_binding = False
         """Whether a gate has run into debt since then. Until one does, the rates change no light and no plan."""
 
-    @property
-    def rates(self) -> Floats:
-        """(edges,) As they were last set."""
-        return np.where(self._is_rationed, self._rates, np.inf)
-
     def set_rates(self, veh_per_s: Floats) -> None:
         """(edges,) Infinite where traffic may enter freely. A gate that gets a rate begins with half a full budget."""
         is_rationed = np.isfinite(veh_per_s)

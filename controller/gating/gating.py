@@ -25,7 +25,7 @@ class GatingTuning(NamedTuple):
     """The horizon of the inflow QP, what it protects, and what a gate can do."""
 
     decide_s: float = 5.0
-    """The time between decisions."""
+    """The time between decisions. It is twice that while no gate is held and no ring is in danger."""
     gate_step_s: float = 75.0
     gate_steps: int = 2
     """The QP looks so many steps of that length ahead."""
@@ -64,7 +64,6 @@ class Gating:
         self._model = model
         self._tuning = model.tuning.of(GatingTuning)
         self._roads = len(network.roads)
-        self._step_s = settings.step_s
         self._can_hold_turns = settings.order != "cyclic"
         self._chain = chain_of(graph.lane_edge[model.turns.lane], model.turns.edge, graph.edges)
         self._movement = movements_of(self._chain)
@@ -79,7 +78,6 @@ class Gating:
         self._lanes = np.diff(graph.edge_lanes)
         self._rho_max = np.append(density_limits(network, settings), np.full(len(network.meters), np.inf))
         self._has_own_limit = settings.rho_max is not None
-        self._is_at_junction = np.array([meter.signal >= 0 for meter in network.meters], np.bool_)
         self._ration = fixed_types(ration)
         self._ring_fullness = fixed_types(ring_fullness)
         self._decide_ticks = max(1, round(self._tuning.decide_s / settings.tick_s))
@@ -98,7 +96,8 @@ class Gating:
         if self.budgets.is_active:
             self.budgets.spend(observation.passed)
         self._tick += 1
-        if self._tick % self._decide_ticks == 0:
+        is_calm = not self.budgets.is_binding and self.ring_worth is None
+        if self._tick % (self._decide_ticks * (1 + is_calm)) == 0:
             self._recent.renew()
             self._decide(observation)
         if self._shares is not None and self._can_hold_turns:
@@ -108,11 +107,11 @@ class Gating:
             self.guard.let_through(claims.urgent_turns)
 
     def meter_releases(self) -> Floats:
-        """(meters,) Vehicles in a step of Δt. One that is a junction's approach is shut while its gate is held."""
-        if not self.budgets.is_binding:
-            return np.full(len(self._is_at_junction), np.inf)
-        at_junction = np.where(self.budgets.is_held[self._roads :], 0.0, np.inf)
-        return np.where(self._is_at_junction, at_junction, self.budgets.rates[self._roads :] * self._step_s)
+        """(meters,) Vehicles in a step of Δt. A meter is shut while its gate is held, and open otherwise.
+
+        So all its lanes change together. Releasing them one by one stops more vehicles, and makes drivers swerve.
+        """
+        return np.where(self.budgets.is_held[self._roads :], 0.0, np.inf)
 
     def _decide(self, observation: Observation) -> None:
         tuning = self._tuning
