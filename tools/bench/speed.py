@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -14,6 +15,7 @@ from typing import Annotated
 import typer
 
 from noir_sumo.bridge.results.summary import read_summary
+from noir_sumo.controller.settings import SENSOR_KINDS
 from noir_sumo.networks.sumo.binaries import binary, sumo_variables
 from noir_sumo.tools.api.build import build
 from noir_sumo.tools.bench.stopwatch import PARTS
@@ -81,6 +83,11 @@ def _plain_sumo(scenario: str, end: list[str], folder: Path) -> list[str]:
     return [str(binary("sumo")), "-c", str(config), "--time-to-teleport", "-1", "--no-step-log", *end]
 
 
+def _names(listed: str) -> list[str]:
+    """The controllers of a list. The comma in `mpc sensors=loops,probes` does not end one."""
+    return re.split(rf",(?!(?:{'|'.join(SENSOR_KINDS)})\b)", listed)
+
+
 def _choosing(flag: str, name: str) -> list[str]:
     """The options for a controller with its settings, such as `mpc sensors=loops`."""
     controller, *settings = name.split()
@@ -109,6 +116,6 @@ def main(
     rows = []
     for scenario in scenarios or ["freeway", "grid:4x4"]:
         with TemporaryDirectory() as scratch:
-            task = scenario, controllers.split(","), ["--end", end] if end else [], repeats, Path(scratch)
+            task = scenario, _names(controllers), ["--end", end] if end else [], repeats, Path(scratch)
             rows += compare_batches(*task, batch) if batch else compare(*task)
     print_table(["Run", "Wall (s)", "Ratio", *([] if batch else ["MB", *PARTS, "Decision (ms)", "p99"])], rows)
