@@ -23,7 +23,7 @@ from noir_sumo.tools.exporting.measured import read_count
 from noir_sumo.tools.exporting.program_file import Retiming, program_file, read_own_plans
 from noir_sumo.tools.exporting.retimer import LEAST_SHARES, Retimer
 from noir_sumo.tools.exporting.timing_sheet import timing_sheet
-from noir_sumo.tools.exporting.trials import Trials
+from noir_sumo.tools.exporting.trials import Trials, affordable_trials
 
 _WALKING = "pedestrian"
 _NOTABLY_MORE = 1.1
@@ -56,7 +56,7 @@ def export(
     *,
     out: str | Path,
     actuated: bool = False,
-    trials: int = 4,
+    trials: int | None = None,
     seeds: int = 2,
     force: bool = False,
     progress: Callable[[float], None] | None = None,
@@ -67,7 +67,8 @@ def export(
         run: The run's folder. Its scenario's files must be unchanged.
         out: The additional file to write. The timing sheet goes beside it: `plan.csv` for `plan.add.xml`.
         actuated: Whether to write actuated programs, with minimum and maximum greens.
-        trials: How many plans to try in SUMO. Each corrects the model for the next.
+        trials: How many plans to try in SUMO. Each corrects the model for the next. By default four to ten:
+            the more, the less traffic there is to simulate.
         seeds: On how many seeds to check the best of them. Neither the run nor a trial has used these.
         force: Whether to replace the two files.
         progress: Told the share of the work that is done.
@@ -106,6 +107,7 @@ def export(
             tell(sentence)
 
         measured = read_count(folder, summary, network)
+        trials = trials or affordable_trials(summary, prepared.config.step_length_s)
         runs = (measured is None) + trials + actuated * len(LEAST_SHARES) + 2 * seeds
         parts = (part_of(progress, number, runs) for number in count())
         if measured is None:
@@ -144,11 +146,11 @@ def mean_delay_s(runs: Sequence[Summary], mode: str | None = None) -> float:
     return fmean(figures.delay_s if figures else 0.0 for figures in found)
 
 
-def _problems(folder: Path, path: Path, sheet: Path, *, force: bool, counts: dict[str, int]) -> Iterator[str]:
+def _problems(folder: Path, path: Path, sheet: Path, *, force: bool, counts: dict[str, int | None]) -> Iterator[str]:
     if not (folder / SUMMARY_FILE).is_file():
         yield f"{folder} is no run folder: it has no {SUMMARY_FILE}. Name the --out of a `noir-sumo run`."
     for name, number in counts.items():
-        if number < 1:
+        if number is not None and number < 1:
             yield f"--{name} is {number}, but must be at least 1."
     if path.is_dir() or path.suffix != ".xml":
         yield f"--out is {path}, but must name an .xml file, such as plan.add.xml."

@@ -86,7 +86,7 @@ def scripted_delay_s(config: SumoConfig, seeds: Sequence[int], folder: Path) -> 
     return min(means_s, default=None)
 
 
-def compare(scenario: Path, end_s: float | None, seeds: int, trials: int, folder: Path) -> list[str]:
+def compare(scenario: Path, end_s: float | None, seeds: int, trials: int | None, folder: Path) -> list[str]:
     """One scenario's row of the table."""
     config = read_config(scenario.absolute(), [] if end_s is None else ["--end", f"{end_s:g}"])
     run(scenario, out=folder / "run", seed=RUN_SEED, end_s=end_s, settings={"objective": "vehicles"})
@@ -135,7 +135,7 @@ def main(
     out: Annotated[Path, typer.Option(help="A new folder, for the plans and SUMO's outputs.")],
     end: float | None = None,
     seeds: int = 2,
-    trials: int = 4,
+    trials: int | None = None,
 ) -> None:
     """Give the mean delay in seconds under each plan, and the CPU seconds of the export."""
     if out.exists():

@@ -19,7 +19,9 @@ def export_command(
     run: Annotated[Path, typer.Argument(metavar="RUN_DIR", help="The folder of a run.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write, such as plan.add.xml.")],
     actuated: Annotated[bool, typer.Option("--actuated", help="Write minimum and maximum greens too.")] = False,
-    trials: Annotated[int, typer.Option(metavar="N", help="How many plans to try in SUMO.")] = 4,
+    trials: Annotated[
+        int | None, typer.Option(metavar="N", help="Plans to try in SUMO. By default 4 to 10, by the run's size.")
+    ] = None,
     seeds: Annotated[int, typer.Option(metavar="N", help="On how many other seeds to check the best.")] = 2,
     force: Annotated[bool, typer.Option("--force", help="Replace the file and its timing sheet.")] = False,
 ) -> None:

@@ -17,6 +17,17 @@ from noir_sumo.networks.errors import InputError, held_warnings
 from noir_sumo.networks.sumo.sumocfg import with_outputs_in
 
 _KEPT_SETTINGS = ("step_s", "signals")
+_VEHICLE_STEPS = 3.2e6
+"""What all trials together may simulate. It takes about a minute."""
+_FEWEST_TRIALS = 4
+_MOST_TRIALS = 10
+
+
+def affordable_trials(summary: Summary, step_length_s: float) -> int:
+    """How many plans to try for this run, if the user does not say. It is the same on every machine."""
+    steps = ((summary.end_s or summary.begin_s) - summary.begin_s) / step_length_s
+    one_run = max((summary.mean_total_density or 0.0) * steps, 1.0)
+    return min(max(round(_VEHICLE_STEPS / one_run), _FEWEST_TRIALS), _MOST_TRIALS)
 
 
 class Trials:

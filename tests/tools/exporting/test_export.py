@@ -1,6 +1,7 @@
 """The exported plan runs in plain SUMO, keeps the signals' own steps, and is judged truthfully."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import audit
@@ -12,6 +13,7 @@ from noir_sumo.bridge.results.summary import read_summary
 from noir_sumo.networks import InputError
 from noir_sumo.tools import Session, export, inspect, run
 from noir_sumo.tools.exporting.measured import read_count
+from noir_sumo.tools.exporting.trials import affordable_trials
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 QUICKLY = {"trials": 1, "seeds": 1}
@@ -53,6 +55,12 @@ def test_plain_sumo_runs_the_plan_as_the_sheet_and_the_check_say(saved, tmp_path
         starts_s = [float(switch["time"]) for switch in seen[1:] if switch["state"] == row["state"]]
         cycle_s = float(row["cycle_s"])
         assert {time_s % cycle_s for time_s in starts_s} == {(float(row["offset_s"]) + float(row["start_s"])) % cycle_s}
+
+
+@pytest.mark.parametrize(("vehicles", "step_s", "trials"), [(20, 1, 10), (150, 1, 6), (150, 0.5, 4), (None, 1, 10)])
+def test_a_run_with_less_to_simulate_gets_more_trials(saved, vehicles, step_s, trials):
+    hour = replace(read_summary(saved[1]), begin_s=0, end_s=3600, mean_total_density=vehicles)
+    assert affordable_trials(hour, step_s) == trials
 
 
 def test_the_command_writes_actuated_greens_and_prints_before_and_after(saved, tmp_path, noir_sumo):
