@@ -5,6 +5,7 @@ BIN := .venv/bin
 LOWEST := build/lowest
 SOURCES := networks controller bridge tools
 PATIENTLY := sh .ci/patiently
+WARM_UP := grid:1x1 --end 60 --out build/warm-up --force
 # uv is several times as fast as pip.
 UV ?= $(shell command -v uv)
 INSTALL = $(if $(UV),$(UV) pip install --python $(BIN)/python --compile-bytecode,$(BIN)/python -m pip install) --quiet
@@ -20,15 +21,16 @@ system:
 $(BIN)/python: | system
 	@$(PATIENTLY) "Making a virtual environment" $(PYTHON) -m venv .venv
 
-# The short run compiles the kernels.
+# The short run compiles the kernels. Its low rho_max brings in those of gating.
 .venv/.product: pyproject.toml | $(BIN)/python
 	@$(PATIENTLY) "Installing noir-sumo and SUMO" $(INSTALL) --editable .
 	@$(BIN)/python -m compileall -q $(SOURCES)
-	@$(PATIENTLY) "Compiling for this machine" $(BIN)/noir-sumo validate grid:1x1 --end 60 --out build/warm-up --force > /dev/null
+	@$(PATIENTLY) "Compiling for this machine" $(BIN)/noir-sumo validate $(WARM_UP) --set rho_max=1 > /dev/null
 	@touch $@
 
 .venv/.installed: .venv/.product
 	@$(PATIENTLY) "Installing the tools for development" $(INSTALL) --editable '.[dev]'
+	@$(PATIENTLY) "Compiling for real detectors" $(BIN)/noir-sumo run $(WARM_UP) --set sensors=camera,loops,probes > /dev/null
 	@touch $@
 
 demo: .venv/.product

@@ -64,6 +64,13 @@ def test_no_hold_is_left_standing_once_no_gate_has_a_rate(tmp_path):
     assert any(asked) and not asked[-1] and action.held is None
 
 
+def test_a_meter_on_a_street_stops_all_its_lanes_together(tmp_path):
+    """Under lights that differ, drivers swerve to the green one at the last moment, and some collide."""
+    run("noir53-surge", out=tmp_path, end_s=200, settings={"rho_max": 2})
+    states = {state for name, shown in timelines(tmp_path).items() if "meter" in name for state, _ in shown}
+    assert states == {"GGG", "yyy", "rrr"}
+
+
 def test_in_light_traffic_gating_changes_no_signal(tmp_path):
     light = member(18, tmp_path / "city")
     run(light, out=tmp_path / "gated", seed=21, end_s=600)
