@@ -5,7 +5,7 @@ from noir_sumo.bridge.locks.lock import Lock
 from noir_sumo.bridge.locks.moment import Moment, Standing
 from noir_sumo.bridge.locks.pedestrians import pedestrians_can_lock
 from noir_sumo.bridge.locks.places import describe, in_words, standstill_in_words
-from noir_sumo.bridge.locks.streets import Streets
+from noir_sumo.bridge.locks.streets import Streets, edge_of
 from noir_sumo.bridge.locks.teleporting import Teleporter
 from noir_sumo.bridge.sumo.process import Sumo
 from noir_sumo.networks.network import Network
@@ -36,6 +36,8 @@ class Lookout:
         self._with_pedestrians = pedestrians_can_lock(sumo)
         self._detector = Detector()
         self._has_told_of_standstill = False
+        self._storage = {meter.storage.edge for meter in network.meters}
+        """A meter may keep its queue waiting for any time."""
         self._teleporter = Teleporter(sumo)
 
     def look(self, time_s: float) -> None:
@@ -68,7 +70,8 @@ class Lookout:
             for party, since_s in self._detector.census.items()
             if since_s <= moment.time_s - _STANDSTILL_S
         }
-        if standing := moment.unmoved(old):
+        unmoved = moment.unmoved(old).items()
+        if standing := {party: s for party, s in unmoved if edge_of(moment.lane(party)) not in self._storage}:
             self._has_told_of_standstill = True
             first = min(standing, key=lambda party: (standing[party], party))
             self.warnings.append(standstill_in_words(first, moment, self._sumo, self._network))

@@ -9,6 +9,7 @@ from threading import Event, Semaphore
 
 from noir_sumo.bridge.job import DEFAULT_SEED, Job
 from noir_sumo.bridge.results.folders import RUN_FILES, clear, folder_problems
+from noir_sumo.bridge.results.recorder import DENSITY_FILE
 from noir_sumo.bridge.results.summary import Summary, read_summary
 from noir_sumo.bridge.sumo.display import display_problems
 from noir_sumo.networks.errors import RunError, refuse
@@ -20,6 +21,8 @@ from noir_sumo.tools.workers.launch import LOG_FILE, launch
 from noir_sumo.tools.workers.local import usable_cores
 
 SCENARIO = "noir53"
+END_S = 1800.0
+"""Its first 60 steps, by which the roads have filled. The queue outside makes each later step slower to simulate."""
 CONTROLLERS = ("mpc", "paper", "fixed", "max-pressure")
 """The first runs in this process, where it can be watched. The others get the remaining cores."""
 _SHOW_EVERY_S = 1.0
@@ -41,7 +44,7 @@ class Demo:
 def demo(
     *, out: str | Path, gui: bool = False, force: bool = False, progress: Callable[[float], None] | None = None
 ) -> Demo:
-    """Run the paper's example under `mpc`, `paper` and the baselines, and compare them.
+    """Run half an hour of the paper's example under `mpc`, `paper` and the baselines, and compare them.
 
     Args:
         out: The folder, which gets a run folder for each controller.
@@ -71,12 +74,18 @@ def _run_all(folder: Path, gui: bool, progress: Callable[[float], None]) -> None
     called_off = Event()
 
     def show(share_of_first: float) -> None:
-        progress((share_of_first + sum(future.done() for future in futures)) / len(CONTROLLERS))
+        shares = (future.done() or _share_done(folder / name) for name, future in zip(others, futures, strict=True))
+        progress((share_of_first + sum(shares)) / len(CONTROLLERS))
 
     with ThreadPoolExecutor(len(others)) as threads:
         try:
             futures = [threads.submit(_run_apart, folder / name, free_cores, called_off) for name in others]
-            validate_job(Job(scenario=SCENARIO, controller=first, gui=gui), folder / first, force=True, progress=show)
+            validate_job(
+                Job(scenario=SCENARIO, controller=first, end_s=END_S, gui=gui),
+                folder / first,
+                force=True,
+                progress=show,
+            )
             free_cores.release()
             while wait(futures, timeout=_SHOW_EVERY_S, return_when=FIRST_EXCEPTION).not_done:
                 _raise_failure(futures)
@@ -86,6 +95,14 @@ def _run_all(folder: Path, gui: bool, progress: Callable[[float], None]) -> None
         finally:
             called_off.set()
             free_cores.release()
+
+
+def _share_done(run: Path) -> float:
+    """A run in another process shows how far it is by the last row of its density.csv."""
+    try:
+        return min(float((run / DENSITY_FILE).read_bytes().splitlines()[-1].partition(b",")[0]) / END_S, 1.0)
+    except (OSError, IndexError, ValueError):
+        return 0.0
 
 
 def _raise_failure(futures: list[Future[None]]) -> None:
@@ -99,7 +116,7 @@ def _run_apart(folder: Path, free_cores: Semaphore, called_off: Event) -> None:
         scenario=SCENARIO,
         controller=folder.name,
         seed=DEFAULT_SEED,
-        end_s=None,
+        end_s=END_S,
         backend=None,
         settings={},
         sumo_options=(),

@@ -177,7 +177,8 @@ def test_a_long_wait_that_ends_by_itself_is_no_lock_and_nobody_is_teleported(tmp
 
 def test_a_queue_at_a_shut_meter_is_no_lock(tmp_path):
     settings = {"u0": 0, "on_lock": "teleport"}
-    summary = run("freeway", controller="fixed", end_s=500, out=tmp_path / "run", settings=settings)
+    summary = run("freeway", controller="fixed", end_s=560, out=tmp_path / "run", settings=settings)
+    assert not any("had stood" in warning for warning in summary.warnings)
     assert max(float(trip["waitingTime"]) for trip in trips(tmp_path / "run").values()) > FIVE_MINUTES_S
     assert (summary.locks, summary.teleports) == ((), 0)
 

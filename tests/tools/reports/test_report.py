@@ -128,6 +128,7 @@ def test_names_stay_text(folder, open_page):
 
 def test_the_demo_compares_the_controllers_and_names_its_report(scenario, tmp_path, monkeypatch, noir_sumo, open_page):
     monkeypatch.setattr("noir_sumo.tools.api.demo.SCENARIO", str(scenario))
+    monkeypatch.setattr("noir_sumo.tools.api.demo.END_S", 120.0)
     status, out, _ = noir_sumo("demo", "--out", tmp_path)
     assert status == 0 and out.split()[-1] == str(tmp_path / "report.html")
     page = open_page(tmp_path / "report.html")
