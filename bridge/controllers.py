@@ -126,7 +126,6 @@ class Guarded:
         except (Exception, SystemExit) as error:
             raise RunError(f"The controller {self._name} failed at its start: {_described(error)}") from error
         self.sees_every_tick = hasattr(self.inner, "between_decisions")
-        self.needs_no_events = getattr(self.inner, "_needs_no_events", False) and not self.sees_every_tick
 
     def decide(self, observation: Observation) -> Action | None:
         """What the controller asks for."""

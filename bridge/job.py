@@ -57,8 +57,8 @@ class Job:
     """Shorter yellows of the driven signals are lengthened to this, for sumo-rl's `yellow_time`."""
     keeps_folder: bool = True
     """If not, nobody will read the records of the junctions, and they are not made."""
-    needs_no_events: bool = False
-    """Whether the caller reads only how things stand at a decision, and not what has happened since the last."""
+    reads_no_traffic: bool = False
+    """Whether the caller takes only the signals' state from an `Observation`, and asks SUMO for the rest."""
 
     def __post_init__(self) -> None:
         """Scripts also pass NumPy's numbers, and numbers and paths as options."""

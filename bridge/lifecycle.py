@@ -141,8 +141,7 @@ class Run:
             progress = part_of(progress, 1, 2)
         if not is_observed:
             self._own_controller()  # one that fails at its start need not wait for SUMO to load
-        needs_no_events = prepared.job.needs_no_events or bool(self._controller and self._controller.needs_no_events)
-        glances = needs_no_events and not attachments and glances_will_do(prepared)
+        glances = prepared.job.reads_no_traffic and glances_will_do(prepared)
         with held_warnings() as while_starting:
             live = start(prepared, self._folder, self._parts, has_sensors=has_sensors, glances=glances)
         self._live = live

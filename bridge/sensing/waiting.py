@@ -52,6 +52,8 @@ class _StopLines(NamedTuple):
     """(lights,) Whether its green, if it shows one, leaves drivers waiting for a gap."""
     is_excused: Bools
     """(lights,) Whether it is a meter that is shut, at which waiting has no limit."""
+    has_green: Bools
+    """(lanes,) Whether any of its lights lets vehicles go. It is kept only where moving vehicles count."""
     moved_wait_s: Floats
     """(edges,) How long a vehicle had waited that has just left a red light's lane for another."""
     moved_ago_s: Floats
@@ -83,7 +85,7 @@ class WaitClocks:
     """
 
     def __init__(self, network: Network, first_position: Ints, tick_s: float, *, counts_moving: bool = False) -> None:
-        """If it `counts_moving` vehicles, any that is near a red light waits: it may stand between two readings."""
+        """If it `counts_moving` vehicles, any in a lane with only red lights waits: it may stand between two looks."""
         self._counts_moving = counts_moving
         self._tick_s = float(tick_s)
         self._first_position = first_position.tolist()
@@ -103,6 +105,7 @@ class WaitClocks:
             link_road=ints(lane.road for lane in network.lanes)[link_lane],
             is_opposed=np.zeros(first_position[-1], np.bool_),
             is_excused=np.zeros(first_position[-1], np.bool_),
+            has_green=np.zeros(len(network.lanes), np.bool_),
             moved_wait_s=np.zeros(len(network.edges)),
             moved_ago_s=np.full(len(network.edges), np.inf),
         )
@@ -307,6 +310,10 @@ def _time_vehicles(
     links = len(lines.link_lane)
     for road in range(len(lines.moved_ago_s)):
         lines.moved_ago_s[road] += tick_s
+    if counts_moving:
+        lines.has_green.fill(False)
+        for clock, link in enumerate(lines.link):
+            lines.has_green[lines.link_lane[link]] |= _LETS_GO[lights[lines.light[clock]]] & ~lines.is_inner[clock]
     for clock, link in enumerate(lines.link):
         light = lines.light[clock]
         lane = lines.link_lane[link]
@@ -319,7 +326,8 @@ def _time_vehicles(
         else:
             is_unserved = clocks_s[clock] > 0 and not _has_passed(lines, passed, link)
             is_kept_out = backlog[road] > 0 and road_vehicles[road] == 0  # of an empty road, by the red at its end
-            waits = near_halted[lane] > 0 or is_kept_out or ((is_unserved or counts_moving) and near[lane] > 0)
+            may_have_stood = is_unserved or (counts_moving and not lines.has_green[lane])
+            waits = near_halted[lane] > 0 or is_kept_out or (may_have_stood and near[lane] > 0)
             is_fresh = lines.moved_ago_s[road] <= _LANE_CHANGE_S
             if is_unserved and not waits and road_vehicles[road] > 0:
                 lines.moved_wait_s[road] = max(clocks_s[clock], lines.moved_wait_s[road] * is_fresh)

@@ -25,7 +25,7 @@ class GatingTuning(NamedTuple):
     """The horizon of the inflow QP, what it protects, and what a gate can do."""
 
     decide_s: float = 5.0
-    """The time between decisions. It is twice that while no gate is held and no ring is in danger."""
+    """The time between decisions. It is twice that until a gate runs into debt or a ring is in danger."""
     gate_step_s: float = 75.0
     gate_steps: int = 2
     """The QP looks so many steps of that length ahead."""

@@ -56,7 +56,7 @@ def drivable(program: Program, site: Site) -> Drivable | str:
     timings = tuple(_completed(timing, at, site) if at in ever_green else timing for at, timing in enumerate(own))
     changed = {at for at in ever_green if timings[at] != own[at]}
     remarks = list(_remarks(program, phases, site, changed))
-    if not is_nema and own != find_timings(program.steps, phases, replace(site, ways=())):
+    if not is_nema and _waits_for_ways(timings, find_timings(program.steps, phases, replace(site, ways=()))):
         remarks.append(WIDE_JUNCTION)
     return Drivable(phases, timings, tuple(remarks))
 
@@ -89,6 +89,15 @@ def _completed(timing: Timing, position: int, site: Site) -> Timing:
         return timing
     yellow_s = site.yellow_s(position)
     return replace(timing, yellow_s=yellow_s, clearance_s=max(timing.clearance_s, yellow_s + clearing_s))
+
+
+def _waits_for_ways(timings: Sequence[Timing], without_ways: Sequence[Timing]) -> bool:
+    """Whether some light waits longer only because of the length of another's way through the junction."""
+    return any(
+        seconds > max(timing.clearance_s, dict(plain.intergreens_s).get(other, 0.0))
+        for timing, plain in zip(timings, without_ways, strict=True)
+        for other, seconds in timing.intergreens_s
+    )
 
 
 def _remarks(program: Program, phases: Sequence[Phase], site: Site, completed: set[int]) -> Iterator[str]:

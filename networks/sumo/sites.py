@@ -76,21 +76,16 @@ class _Reader:
         self.ways[connection.get("tl")] += ways
 
     def _driven_ways(self, connection: etree._Element, lane: etree._Element) -> list[Way]:
-        """A second stop line splits the way through the junction between two lights."""
+        """A second light has the whole way too, and so has the first: the second may never stop anybody."""
         net = self._net
         inner = [net.lanes[name] for name in net.via(connection)]
         approach = float(lane.get("speed"))
         speed = min((float(part.get("speed")) for part in inner), default=approach)
         if lane_users(lane) == "bicycles":
             speed = min(speed, CYCLING_M_PER_S)
-        first = int(connection.get("linkIndex", -1))
-        second = net.inner_position(connection)
-        parts = [(first, inner)] if second < 0 else [(first, inner[:1]), (second, inner[1:])]
-        return [
-            Way(position, approach, sum(float(part.get("length")) for part in own), speed)
-            for position, own in parts
-            if position >= 0
-        ]
+        length_m = sum(float(part.get("length")) for part in inner)
+        positions = [int(connection.get("linkIndex", -1)), net.inner_position(connection)]
+        return [Way(position, approach, length_m, speed) for position in positions if position >= 0]
 
     def _add_conflicts(self, junction: etree._Element) -> None:
         """A junction's requests are in the order of its connections, and hold a bit for each of them."""

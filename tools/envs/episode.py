@@ -44,9 +44,8 @@ class Episode:
         """Load the scenario."""
         self._assignment = assignment
         fields = {"controller": CallersLoop, **assignment.job, "routes": as_routes(assignment.job.get("routes"))}
-        run = OpenRun(
-            Job(**fields, seed=seed, keeps_folder=False, needs_no_events=not assignment.sends_observation), self._folder
-        )
+        reads_no_traffic = assignment.reported_signals is not None
+        run = OpenRun(Job(**fields, seed=seed, keeps_folder=False, reads_no_traffic=reads_no_traffic), self._folder)
         self._run = run
         if assignment.measures is not None:
             self._gauge = TrafficGauge(run.live, assignment.measures).read

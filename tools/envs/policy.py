@@ -41,8 +41,6 @@ class Policy:
                 f"Add --set tick_s={self.tick_s:g}, or change the tick_s of its class."
             )
         self._interface = Interface(network, settings, type(self).observation, padded=self.padded)
-        # It is then sensed for as in its environment. A class with a `decide` of its own may read anything.
-        self._needs_no_events = self._interface.features is not None and type(self).decide is Policy.decide
 
     def act(self, observation: Any, mask: Any) -> Any:
         """The action, as the environment's `step` takes it.

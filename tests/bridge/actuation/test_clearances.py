@@ -8,7 +8,7 @@ import pytest
 from drivers import Restless, Wilful
 from signal_programs import drive, signal_of
 
-from noir_sumo.networks.signals.drivable import WIDE_JUNCTION
+from noir_sumo.networks.signals.drivable import NO_YELLOW, WIDE_JUNCTION
 from noir_sumo.networks.signals.transitions import transition
 from noir_sumo.tools import inspect, run
 
@@ -136,3 +136,10 @@ def test_skipping_a_phase_leaves_cyclists_the_time_to_cross_a_wide_junction(tmp_
     signal = inspect(nets.scenario(net, "", nets.program(*steps, name="own"))).signals[0]
     assert [len(transition(signal, 0, target, 1.0).states) for target in (1, 2)] == [3, needed_s]
     assert (WIDE_JUNCTION in signal.remarks) == (users == "bicycle")
+
+
+def test_an_ordinary_junction_with_no_yellow_is_not_called_wide(tmp_path):
+    one_arm_at_a_time = [("rrr" * arm + "GGG" + "rrr" * (3 - arm), 20) for arm in range(4)]
+    net = nets.crossroads(tmp_path)
+    signal = inspect(nets.scenario(net, "", nets.program(*one_arm_at_a_time, name="own"))).signals[0]
+    assert signal.remarks == (NO_YELLOW,)

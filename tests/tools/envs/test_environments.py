@@ -124,25 +124,32 @@ def test_a_policy_sees_and_does_in_a_run_what_it_did_in_training(junction, city,
         run(city, out=tmp_path / "fast", controller=Restless)
 
 
-@pytest.mark.parametrize("depart_s", range(5))
-def test_whoever_comes_between_two_decisions_waits_no_longer_than_allowed(city, tmp_path, depart_s):
-    """The vehicles are read only for decisions, so this one's wait is timed from the first after it has come near."""
-    waits_s = []
+def stubborn_summary(net, demand, seconds):
+    """That of an episode in which the first phase is always asked for. Its vehicles are read only every 5 s."""
+    routes = net.with_name("stubborn.rou.xml")
+    routes.write_text(f"<routes>{demand}</routes>")
+    trips = net.with_name("trips.xml")
+    options = {"additional_sumo_cmd": f"--tripinfo-output {trips}", "settings": {"max_wait_s": 50}}
+    with SumoEnvironment(net, routes, num_seconds=seconds, single_agent=True, **options) as made:
+        made.reset(seed=1)
+        while not made.step(0)[3]:
+            pass
+        return made.summary, [float(trip.get("waitingTime")) for trip in audit.read(trips)]
 
-    class Stubborn(Policy):
-        def __init__(self, network, settings):
-            super().__init__(network, settings)
-            read = self._interface.features.read
-            self._interface.features.read = lambda seen: waits_s.append(seen.waited_s.max()) or read(seen)
 
-        def act(self, observation, mask):
-            return 0
+@pytest.mark.parametrize("depart_s", [1, 5])
+def test_whoever_comes_between_two_decisions_waits_no_longer_than_allowed(tmp_path, depart_s):
+    car = f'<trip id="car" depart="{depart_s}" departPos="-1" from="WC" to="CE"/>'
+    summary, (waited_s,) = stubborn_summary(one_way_crossing(tmp_path, programs=OWN), car, 70)
+    assert summary.safety_overrides == 1 and 44 <= waited_s <= 50
 
-    car = f'<trip id="car" depart="{depart_s}" departPos="-8" from="WC" to="CE"/>'
-    config = scenario(shutil.copy(city.with_name("city.net.xml"), tmp_path / "city.net.xml"), car, end=70)
-    run(config, out=tmp_path / "run", controller=Stubborn, settings={"tick_s": 5, "max_wait_s": 50})
-    assert next(wait_s for wait_s in waits_s if wait_s) == 1
-    assert 40 < float(audit.read(tmp_path / "run/sumo/tripinfo.xml").find("tripinfo").get("waitingTime")) <= 50
+
+def test_vehicles_that_pass_on_green_call_for_no_other_light_of_their_lane(tmp_path):
+    nodes = {"W": (-150, 0), "C": (0, 0, 'type="traffic_light"'), "E": (150, 0), "N": (0, 150)}
+    summary, _ = stubborn_summary(
+        network(tmp_path, nodes, ["WC", "CE", "CN"], programs=OWN), flows("WC CE", period_s=3), 120
+    )
+    assert summary.safety_overrides == 0 and summary.arrived > 20
 
 
 def test_a_reward_tells_that_it_cannot_count_vehicles_which_sumo_removes(city, caplog):
