@@ -8,11 +8,19 @@ from itertools import groupby
 from pathlib import Path
 
 from noir_sumo.bridge.job import Routes, as_routes
+from noir_sumo.controller.catalogue import CONTROLLERS
 from noir_sumo.controller.settings import flattened
 from noir_sumo.networks.errors import InputError, held_warnings, warn
 from noir_sumo.networks.reading.files import read_toml
 from noir_sumo.networks.scenario import is_experiment
-from noir_sumo.tools.batches.experiment import Experiment, controller_name, experiment_problems, layered, spell_out
+from noir_sumo.tools.batches.experiment import (
+    Cell,
+    Experiment,
+    controller_name,
+    experiment_problems,
+    layered,
+    spell_out,
+)
 from noir_sumo.tools.batches.experiment_file import FORMAT_VERSION, ExperimentFile, parse_experiment_file
 from noir_sumo.tools.batches.manifest import MANIFEST_FILE, ListedCell, Manifest, manifest_text, read_manifest
 from noir_sumo.tools.batches.order import versions
@@ -129,6 +137,7 @@ def batch(
         _begin(store, experiment, runs)
         distinct = {run.key: run for run in runs}.values()
         missing = [run for run in distinct if not store.is_finished(run)]
+        _warn_of_unlisted_files(run.cell for run in distinct if store.is_finished(run))
         try:
             execute(missing, home, store, Tally(len(distinct), len(distinct) - len(missing), progress))
         finally:
@@ -168,6 +177,16 @@ def _worker_problems(jobs: int | None, scheduler: str | None) -> list[str]:
     if jobs is not None and scheduler is not None:
         return ["--jobs is for this machine; on a cluster, each thread of a worker is a job. Leave one of them out."]
     return [f"--jobs is {jobs}, but must be at least 1."] if jobs is not None and jobs < 1 else []
+
+
+def _warn_of_unlisted_files(kept: Iterable[Cell]) -> None:
+    """A batch cannot see that a user's controller reads a file, such as a model that has been trained again."""
+    own = (cell.order.controller for cell in kept if cell.order.controller not in CONTROLLERS and not cell.files)
+    if names := " and ".join(dict.fromkeys(own)):
+        warn(
+            f"Earlier runs of {names} are kept, since its code is unchanged. If it reads a file that has changed, such "
+            "as a trained model, name a new --out, or list that file under `files` in an experiment file."
+        )
 
 
 def _begin(store: Store, experiment: Experiment, runs: Sequence[PlannedRun]) -> None:

@@ -16,9 +16,12 @@ from noir_sumo.bridge.surveying.survey_run import SURVEY_SEED
 from noir_sumo.controller.catalogue import CONTROLLERS
 from noir_sumo.controller.settings import parse_settings
 from noir_sumo.controller.timing.counting import PERIOD_S
+from noir_sumo.controller.timing.timing_plan import Plan
 from noir_sumo.controller.timing.webster_plan import LONGEST_CYCLE_S
 from noir_sumo.networks.errors import InputError, RunError, refuse, warn
+from noir_sumo.networks.network import Network
 from noir_sumo.networks.reading.writing import write_whole
+from noir_sumo.networks.signals.phases import GREEN
 from noir_sumo.tools.exporting.measured import read_count
 from noir_sumo.tools.exporting.program_file import Retiming, program_file, read_own_plans
 from noir_sumo.tools.exporting.retimer import LEAST_SHARES, Retimer
@@ -123,7 +126,7 @@ def export(
             retiming = retimer.actuated(retiming)
         if retimer.was_cut_short:
             tell("The network is too large to optimise every signal. Some have Webster's splits and green waves.")
-        programs = program_file(network, retiming, own.name)
+        programs = program_file(network, retiming, own)
         fresh = list(islice((seed for seed in count(1) if seed not in (summary.seed, SURVEY_SEED)), seeds))
         before = tuple(runner.run(seed, None, next(parts)) for seed in fresh)
         after = tuple(runner.run(seed, programs, next(parts)) for seed in fresh)
@@ -131,6 +134,8 @@ def export(
     is_better = mean_delay_s(after) < mean_delay_s(before)
     for sentence in _verdicts(before, after, is_better=is_better):
         tell(sentence)
+    if is_better and (short := list(_with_shortest_walks(network, retiming.plan, own.plan))):
+        tell(f"At {named(short)}, a crossing's green is cut to its minimum. Check that against your own rules.")
     if not is_better:
         programs = own.file
         retiming = Retiming(own.plan)
@@ -201,6 +206,17 @@ def _verdicts(before: Sequence[Summary], after: Sequence[Summary], *, is_better:
             f"The plan is made for vehicles. Pedestrians lose {mean_delay_s(after, _WALKING):.1f} s under it, "
             f"and {mean_delay_s(before, _WALKING):.1f} s under the scenario's own programs."
         )
+
+
+def _with_shortest_walks(network: Network, plan: Plan, own: Plan) -> Iterator[str]:
+    """The signals at which a phase that serves a crossing has been cut to its shortest green."""
+    for index, timing in plan.items():
+        signal = network.signals[index]
+        walks = [position for crossing in signal.crossings for position in crossing.positions]
+        for stage, new_s, old_s in zip(timing.stages, timing.greens_s, own[index].greens_s, strict=True):
+            if new_s <= stage.least_s < old_s and any(stage.state[position] in GREEN for position in walks):
+                yield signal.id
+                break
 
 
 def _write(files: dict[Path, bytes]) -> None:

@@ -120,4 +120,5 @@ def _signal(network: Network, signal: Signal) -> dict[str, Any]:
         }
         for i, phase in enumerate(signal.phases)
     ]
-    return {"id": signal.id, "crossings": len(signal.crossings), "phases": phases}
+    switches_s = [switch.time_s for switch in signal.switches]
+    return {"id": signal.id, "crossings": len(signal.crossings), "switches_s": switches_s, "phases": phases}

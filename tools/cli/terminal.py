@@ -153,7 +153,11 @@ def print_network(found: Mapping[str, Any]) -> None:
     ]
     if phases:
         print()
-        print_table(["Signal", "Phase", "State", "Next"], phases, right_from=4)
+        print_table(["Signal", "Phase", "State", "Next, and the clearance before it"], phases, right_from=4)
+    if crossings := sum(signal["crossings"] for signal in found["signals"]):
+        print(f"\nPedestrian crossings at signals: {crossings}")
+    if timed := [signal["id"] for signal in found["signals"] if signal["switches_s"]]:
+        print("\nSignals whose time-of-day plan switches during the run: " + ", ".join(timed))
     if found["meters"]:
         print("\nMeters: " + ", ".join(meter["id"] for meter in found["meters"]))
     if found["detectors"]:

@@ -15,11 +15,12 @@ _MODULES = {"Policy": "policy", "SumoEnvironment": "sumo_rl", "env": "gym_env", 
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
+    if name not in (*_MODULES, "sumo_rl"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     try:
-        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+        module = import_module(f"{__name__}.{_MODULES.get(name, name)}")
     except ModuleNotFoundError as error:
         if error.name not in ("gymnasium", "pettingzoo"):
             raise
         raise ImportError(f"{name} needs {error.name}. Install noir-sumo with its extra: pip install '.[rl]'") from None
+    return getattr(module, name) if name in _MODULES else module

@@ -19,6 +19,7 @@ from noir_sumo.networks.reading.times import parse_time
 from noir_sumo.networks.signals.programs import read_program
 from noir_sumo.networks.signals.schedule import Schedule, read_schedules
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
+from noir_sumo.tools.exporting.periods import overruling_plans, period_remark
 
 _NAME = "retimed"
 _LONGEST_GREEN = 1.5
@@ -36,6 +37,8 @@ class OwnPlans:
     """A program id that none of them has yet."""
     file: bytes
     """An additional file with their programs as they are, under that id."""
+    periods: tuple[etree._Element, ...]
+    """What has the programs of that id run at the right times of day."""
     warnings: tuple[str, ...]
     """What is left as it is, or changes in more than its timing."""
 
@@ -64,19 +67,21 @@ def read_own_plans(config: SumoConfig, network: Network) -> OwnPlans:
     names = chain([_NAME], (f"{_NAME}-{number}" for number in count(2)))
     name = next(name for name in names if name not in taken)
     copies = []
+    periods: list[etree._Element] = []
     for sumo_id in (network.signals[index].sumo_id for index in plan):
         schedule = schedules[sumo_id]
         copies.append(deepcopy(schedule.logics[schedule.first]))
         copies[-1].attrib.update({"programID": name, "offset": offsets.get((sumo_id, schedule.first), "0")})
-    return OwnPlans(plan, name, _additional(copies), tuple(at_signals(remarks)))
+        periods += overruling_plans(sumo_id, schedule, name)
+    return OwnPlans(plan, name, _additional([*copies, *periods]), tuple(periods), tuple(at_signals(remarks)))
 
 
 def _own(signal: Signal, schedule: Schedule, offset_s: float) -> tuple[SignalPlan | None, str]:
     """The signal's plan if it can be retimed, and what the user should know of it."""
     if len(schedule.names) > 1:
         return None, (
-            "a time-of-day plan switches programs during the run, so they are not retimed. "
-            "To retime one, export a run that begins and ends while it is active"
+            f"a time-of-day plan switches programs during the run, first at {schedule.switches[0][0]:g} s, so they are "
+            "not retimed. To retime one, export a run of its period alone: add `--end TO -- --begin FROM` to the run"
         )
     program = read_program(schedule.logics[schedule.first])
     timing: SignalPlan | None
@@ -90,7 +95,7 @@ def _own(signal: Signal, schedule: Schedule, offset_s: float) -> tuple[SignalPla
     if timing is None or len(timing.stages) < 2:
         return None, "the program has no two phases to share a cycle between, so it is not retimed"
     if schedule.plans:
-        remark = "the new program runs only until the next switch of the time-of-day plan"
+        remark = period_remark(schedule)
     return timing, remark
 
 
@@ -110,15 +115,15 @@ class Retiming:
         return least_s, max(ceil(_LONGEST_GREEN * green_s), green_s + _LEAST_EXTENSION_S)
 
 
-def program_file(network: Network, retiming: Retiming, name: str) -> bytes:
-    """A `<tlLogic>` for each signal of the plan."""
+def program_file(network: Network, retiming: Retiming, own: OwnPlans) -> bytes:
+    """A `<tlLogic>` for each signal of the plan, and its place in any time-of-day plan."""
     logics = []
     for index, timing in sorted(retiming.plan.items()):
         logic = etree.Element(
             "tlLogic",
             id=network.signals[index].sumo_id,
             type="static" if retiming.least_share is None else "actuated",
-            programID=name,
+            programID=own.name,
             offset=cell(timing.offset_s % timing.cycle_s),
         )
         for stage, green_s in zip(timing.stages, timing.greens_s, strict=True):
@@ -128,11 +133,11 @@ def program_file(network: Network, retiming: Retiming, name: str) -> bytes:
             for interval in stage.clearance:
                 add_element(logic, "phase", {"duration": cell(interval.seconds), "state": interval.state})
         logics.append(logic)
-    return _additional(logics)
+    return _additional([*logics, *own.periods])
 
 
 def _additional(logics: Iterable[etree._Element]) -> bytes:
     root = etree.Element("additional")
-    root.extend(logics)
+    root.extend(map(deepcopy, logics))
     etree.indent(root)
     return bytes(etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True))

@@ -91,7 +91,7 @@ class Retimer:
         return min(choices, key=lambda one: _delay_s(self._trials.run(self._seed, self._file(one), self._next_part())))
 
     def _file(self, retiming: Retiming) -> bytes:
-        return program_file(self._network, retiming, self._own.name)
+        return program_file(self._network, retiming, self._own)
 
 
 def _cycles() -> Iterator[tuple[float, ...]]:

@@ -28,7 +28,9 @@ def saved(tmp_path_factory):
 
 
 def steps_of(path):
-    return {logic.get("id"): [step.attrib for step in logic.iter("phase")] for logic in audit.read(path)}
+    return {
+        logic.get("id"): [step.attrib for step in logic.iter("phase")] for logic in audit.read(path).iter("tlLogic")
+    }
 
 
 def test_plain_sumo_runs_the_plan_as_the_sheet_and_the_check_say(saved, tmp_path):
@@ -83,14 +85,37 @@ def test_a_plan_that_is_no_better_is_called_so_and_the_own_timings_are_kept(tmp_
     assert [step["duration"] for step in steps_of(result.path)["A"]] == ["1", "3", "2000", "3"]
 
 
-def test_a_signal_under_a_time_of_day_plan_is_left_and_named(tmp_path):
+def test_a_signal_under_a_time_of_day_plan_is_left_and_named(tmp_path, noir_sumo):
     waut = '<WAUT id="w" refTime="0" startProg="0"><wautSwitch time="80" to="late"/></WAUT>'
     waut += '<wautJunction wautID="w" junctionID="B"/>'
     config = corridor(tmp_path, additional=nets.program(*STAGES, signal="B", name="late") + waut, end_s=200)
+    assert "time-of-day plan switches during the run: B\n" in noir_sumo("inspect", config).out
     run(config, out=tmp_path / "run")
     result = export(tmp_path / "run", out=tmp_path / "plan.add.xml", **QUICKLY)
     assert list(steps_of(result.path)) == ["A"]
     assert any("'B'" in warning and "time-of-day" in warning for warning in result.warnings)
+
+
+def test_a_plan_for_one_period_runs_in_that_period_of_the_whole_day(tmp_path):
+    switches = '<wautSwitch time="80" to="peak"/><wautSwitch time="300" to="0"/>'
+    waut = f'<WAUT id="w" refTime="0" startProg="0">{switches}</WAUT><wautJunction wautID="w" junctionID="B"/>'
+    config = corridor(tmp_path, additional=nets.program(*STAGES, signal="B", name="peak") + waut, end_s=400)
+    run(config, out=tmp_path / "run", end_s=300, settings={"signals": "B"}, sumo_options=["--begin", "80"])
+    result = export(tmp_path / "run", out=tmp_path / "plan.add.xml", **QUICKLY)
+    assert result.is_better and any("wherever the time-of-day plan has 'peak'" in text for text in result.warnings)
+
+    lights = tmp_path / "lights.xml"
+    lights.write_text('<additional><timedEvent type="SaveTLSStates" source="B" dest="seen.xml"/></additional>')
+    nets.plain_sumo(config, tmp_path / "plain", "+a", f"{result.path},{lights}")
+    programs = [row.get("programID") for row in audit.read(tmp_path / "seen.xml")]
+    assert programs == ["0"] * 80 + ["retimed"] * 220 + ["0"] * 100
+
+
+def test_the_user_is_told_of_a_crossing_whose_green_is_cut_to_its_minimum(tmp_path):
+    net = nets.crossroads(tmp_path, "--sidewalks.guess", "--crossings.guess")
+    run(nets.scenario(net, nets.flows("WC CE", period_s=4, end_s=200), end=200), out=tmp_path / "run")
+    result = export(tmp_path / "run", out=tmp_path / "plan.add.xml", **QUICKLY)
+    assert any(text.startswith("At 'C', a crossing's green is cut") for text in result.warnings)
 
 
 def test_an_interrupted_run_of_some_signals_is_exported_as_far_as_it_went(saved, tmp_path):

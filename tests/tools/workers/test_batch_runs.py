@@ -133,6 +133,16 @@ def test_only_what_used_a_changed_file_runs_again(tmp_path):
     assert [name[:6] for name, _ in rewritten.items() - written.items()] == ["quiet_"]
 
 
+def test_a_batch_tells_that_it_keeps_runs_of_a_controller_which_may_read_a_model(tmp_path, monkeypatch, caplog):
+    write_project(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    told = []
+    for _ in range(2):
+        batch("city/cross.sumocfg", controllers=["code/own.py:Alternate"], seeds=[1], end_s=20, out="out")
+        told.append("Earlier runs of code/own.py:Alternate are kept" in caplog.text)
+    assert told == [False, True]
+
+
 def test_a_killed_sumo_and_a_failing_controller_lose_no_other_run(experiment, reference, tmp_path):
     gate, out = Gate(tmp_path / "gate"), tmp_path / "out"
     controllers = "code/own.py:Alternate,code/own.py:Raises,fixed"
