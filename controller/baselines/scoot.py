@@ -134,18 +134,22 @@ class _Region:
         return {signal: replace(timings[signal], offset_s=self.begins_s + offsets_s[signal]) for signal in timings}
 
     def _next_cycle_s(self, timings: Plan, loadings: dict[int, Loading], saturation: float) -> float:
-        """A step shorter if every lane then stays under the limit, and a step longer if one is over it and gains."""
+        """A step shorter if that puts no more traffic over the limit, and a step longer if that puts less over it.
 
-        def busiest(cycle_s: float) -> float:
-            greens_s = {signal: np.array([timing.stretched(cycle_s).greens_s]) for signal, timing in timings.items()}
-            return max(float(loadings[signal].degrees(greens_s[signal]).max(initial=0.0)) for signal in timings)
+        Each is judged with the splits that it would get, or a stage at its shortest green would veto any longer cycle.
+        """
+
+        def excess_veh_per_s(cycle_s: float) -> float:
+            total = 0.0
+            for signal, loading in loadings.items():
+                greens_s = _resplit(timings[signal].stretched(cycle_s), loading).greens_s
+                degrees = loading.degrees(np.array([greens_s]))[0]
+                total += loading.veh_per_s @ (1 - saturation / np.maximum(degrees, saturation))
+            return total
 
         shorter_s = max(self.cycle_s - _CYCLE_STEP_S, self.shortest_s)
         longer_s = max(min(self.cycle_s + _CYCLE_STEP_S, self.longest_s), self.cycle_s)
-        now = busiest(self.cycle_s)
-        if busiest(shorter_s) <= max(saturation, now):
-            return shorter_s
-        return longer_s if saturation < now and busiest(longer_s) < now else self.cycle_s
+        return min((shorter_s, self.cycle_s, longer_s), key=excess_veh_per_s)
 
 
 class _Counter:

@@ -1,6 +1,7 @@
 """`python -m noir_sumo.tools.manual`, from the project's root. `make docs` and `make figures` run it."""
 
 import sys
+import tomllib
 from pathlib import Path
 from typing import Annotated
 
@@ -35,15 +36,21 @@ def figures(
     """Run the experiment files, and rewrite the tables and charts that show their results."""
     manual = [Path("README.md"), *sorted(Path("docs").glob("*.md"))]
     for name in experiments or dict.fromkeys(figure.experiment for page in manual for figure in figures_in(page)):
-        print(f"experiments/{name}.toml", file=sys.stderr)
+        path = Path("experiments", f"{name}.toml")
+        print(path, file=sys.stderr)
+        folder = None if _has_own_scenarios(path) else scenario_folder
         with progress_display() as progress:
-            result = batch(
-                f"experiments/{name}.toml", out=out / name, scenario_folder=scenario_folder, progress=progress
-            )
+            result = batch(path, out=out / name, scenario_folder=folder, progress=progress)
         if any(run.status != "finished" for run in result.runs):
             raise RunError(f"Some runs did not finish, so no figure of {name} was renewed. See {result.folder}.")
         for page in manual:
             renew(page, out, [name])
+
+
+def _has_own_scenarios(experiment: Path) -> bool:
+    """Whether they lie beside it, and not among the public ones."""
+    entries = tomllib.loads(experiment.read_text("utf-8"))["scenarios"]
+    return any((experiment.parent / (x if isinstance(x, str) else x["scenario"])).is_file() for x in entries)
 
 
 @app.command()

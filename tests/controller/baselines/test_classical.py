@@ -70,6 +70,21 @@ def test_a_nema_junction_with_crossings_serves_everyone_in_turn(tmp_path, contro
     assert summary.arrived == summary.vehicles == 18 and summary.safety_overrides == 0
 
 
+def test_scoot_lengthens_a_cycle_in_which_every_stage_is_at_its_shortest(tmp_path):
+    """The first cycle has room for only the shortest greens, and three quarters of it are lost."""
+    nodes = {"C": (0, 0, 'type="traffic_light"'), "N": (0, 200), "W": (-200, 0), "S": (0, -200), "E": (200, 0)}
+    links = "".join(f'<connection from="{edge}" to="CE"/>' for edge in ("NC", "WC", "SC"))
+    lights = [(at, letter, s) for at in range(3) for letter, s in (("G", 5), ("y", 3), ("r", 12))]
+    own = nets.program(*[("r" * at + letter + "r" * (2 - at), s) for at, letter, s in lights])
+    net = nets.network(tmp_path, nodes, ["NC", "WC", "SC", "CE"], connections=links, programs=own)
+    run(
+        nets.scenario(net, nets.flows("NC CE", "WC CE", "SC CE", period_s=8, end_s=700), end=700),
+        out=tmp_path / "run",
+        controller="scoot",
+    )
+    assert greens_s(tmp_path / "run", "Grr", "C")[-1] >= 12
+
+
 def test_webster_says_where_no_plan_will_do(tmp_path):
     config = corridor(tmp_path, main_veh_per_h=1500, side_veh_per_h=1200, end_s=150)
     summary = run(config, out=tmp_path / "run", controller="webster")
