@@ -25,7 +25,7 @@ class Way:
     """The speed limit before the stop line; 0 for a crossing."""
     length_m: float
     speed_m_per_s: float
-    """The speed limit on that way, or the speed of a cyclist if only they use it."""
+    """The speed limit on that way, or the speed of a cyclist where they are to be expected on it."""
 
 
 @dataclass(frozen=True)

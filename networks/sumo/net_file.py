@@ -101,6 +101,14 @@ def is_for_vehicles(lane: etree._Element) -> bool:
     return lane_users(lane) is not None
 
 
+def allows_bicycles(lane: etree._Element) -> bool:
+    """Whether cyclists may ride on the lane, alone or among other traffic."""
+    named = {"bicycle", "all"}
+    if lane.get("allow"):
+        return not named.isdisjoint(lane.get("allow").split())
+    return named.isdisjoint(lane.get("disallow", "").split())
+
+
 def is_railway(lane: etree._Element) -> bool:
     """Whether only trains may use the lane. Trams do not count as trains."""
     allowed = set(lane.get("allow", "all").split())

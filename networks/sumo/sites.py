@@ -6,7 +6,7 @@ from functools import cache
 from lxml import etree
 
 from noir_sumo.networks.signals.site import CYCLING_M_PER_S, Pair, Site, Way
-from noir_sumo.networks.sumo.net_file import NetFile, is_for_vehicles, lane_users
+from noir_sumo.networks.sumo.net_file import NetFile, allows_bicycles, is_for_vehicles, lane_users
 from noir_sumo.networks.walks import shortest_paths
 
 
@@ -50,19 +50,27 @@ class _Reader:
         self.yields: dict[str, set[Pair]] = defaultdict(set)
         self._positions: dict[etree._Element, list[int]] = {}
         """The lights on the way of each connection that has any: two if it has a second stop line."""
-        for connections in net.connections.values():
-            for connection in connections:
-                if connection.get("tl"):
-                    self._add_ways(connection)
+        lit = [connection for leaving in net.connections.values() for connection in leaving if connection.get("tl")]
+        self._with_cycle_lane = {connection.get("tl") for connection in lit if self._is_from_cycle_lane(connection)}
+        """The signals at which cyclists are to be expected."""
+        for connection in lit:
+            self._add_ways(connection)
         for junction in net.junctions.values():
             if junction.get("type") != "internal":
                 self._add_conflicts(junction)
         if any(edge.get("bidi") for edge in net.edges.values()):
             self._add_head_on()
 
+    def _lane_before(self, connection: etree._Element) -> etree._Element | None:
+        return self._net.lanes.get(f"{connection.get('from')}_{connection.get('fromLane')}")
+
+    def _is_from_cycle_lane(self, connection: etree._Element) -> bool:
+        lane = self._lane_before(connection)
+        return lane is not None and lane_users(lane) == "bicycles"
+
     def _add_ways(self, connection: etree._Element) -> None:
         net = self._net
-        lane = net.lanes.get(f"{connection.get('from')}_{connection.get('fromLane')}")
+        lane = self._lane_before(connection)
         if connection.get("to") in net.crossings:
             leaving = net.connections.get(f"{connection.get('to')}_0", [])
             positions = [int(end.get("linkIndex", -1)) for end in (connection, *leaving) if end.get("tl")]
@@ -81,7 +89,7 @@ class _Reader:
         inner = [net.lanes[name] for name in net.via(connection)]
         approach = float(lane.get("speed"))
         speed = min((float(part.get("speed")) for part in inner), default=approach)
-        if lane_users(lane) == "bicycles":
+        if connection.get("tl") in self._with_cycle_lane and all(map(allows_bicycles, [lane, *inner])):
             speed = min(speed, CYCLING_M_PER_S)
         length_m = sum(float(part.get("length")) for part in inner)
         positions = [int(connection.get("linkIndex", -1)), net.inner_position(connection)]

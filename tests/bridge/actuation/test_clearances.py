@@ -118,24 +118,31 @@ def test_sumos_adaptive_controllers_do_not_stretch_a_crossings_clearance(tmp_pat
     assert len({seconds for _, seconds in shown}) > 3
 
 
-def wide_junction(folder, users):
+def wide_junction(folder, users, users_of_nc):
     """Three one-way streets meet in a junction 60 m across. Its lights are for NC, WC and SC, which all conflict."""
     centre = (0, 0, 'type="traffic_light" shape="-30,-30 30,-30 30,30 -30,30"')
     nodes = {"C": centre, "N": (0, 150), "W": (-150, 0), "S": (0, -150), "E": (150, 0)}
     links = "".join(f'<connection from="{edge}" to="CE"/>' for edge in ("NC", "WC", "SC"))
-    return nets.network(folder, nodes, ["NC", f'WC allow="{users}"', "SC", "CE"], connections=links)
+    streets = [f'NC allow="{users_of_nc}"', f'WC allow="{users}"', "SC", "CE"]
+    return nets.network(folder, nodes, streets, connections=links)
 
 
-@pytest.mark.parametrize(("users", "needed_s"), [("passenger", 3), ("bicycle", 11)])
-def test_skipping_a_phase_leaves_cyclists_the_time_to_cross_a_wide_junction(tmp_path, users, needed_s):
-    """65 m at 5 m/s, less the 2 s in which the next stream reaches their way. Cars are through within their yellow."""
-    net = wide_junction(tmp_path, users)
+@pytest.mark.parametrize(
+    ("users", "users_of_nc", "needed_s"),
+    [("passenger", "all", 3), ("all", "all", 3), ("bicycle", "all", 11), ("all", "bicycle", 11)],
+)
+def test_skipping_a_phase_leaves_cyclists_the_time_to_cross_a_wide_junction(tmp_path, users, users_of_nc, needed_s):
+    """65 m at 5 m/s, less the 2 s in which the next stream reaches their way. Cars are through within their yellow.
+
+    Where any street has a cycle lane, cyclists are expected among the cars too.
+    """
+    net = wide_junction(tmp_path, users, users_of_nc)
     at = {x.get("from"): int(x.get("linkIndex")) for x in audit.read(net).iter("connection") if x.get("tl")}
     lights = [(at[edge], letter, s) for edge in ("WC", "NC", "SC") for letter, s in (("G", 20), ("y", 3))]
     steps = [("r" * place + letter + "r" * (2 - place), seconds) for place, letter, seconds in lights]
     signal = inspect(nets.scenario(net, "", nets.program(*steps, name="own"))).signals[0]
     assert [len(transition(signal, 0, target, 1.0).states) for target in (1, 2)] == [3, needed_s]
-    assert (WIDE_JUNCTION in signal.remarks) == (users == "bicycle")
+    assert (WIDE_JUNCTION in signal.remarks) == (needed_s > 3)
 
 
 def test_an_ordinary_junction_with_no_yellow_is_not_called_wide(tmp_path):
