@@ -17,9 +17,9 @@ _DROP = 0.5
 class CapacityTuning(NamedTuple):
     """The first guess of the critical density."""
 
-    critical_share: float = 0.2
-    """The share of a standing queue's density at which a motorway carries most: 27 a km and lane."""
-    prior_flow_s: float = 120.0
+    critical_share: float = 0.185
+    """The share of a standing queue's density at which a motorway carries most: 25 a km and lane."""
+    prior_flow_s: float = 1000.0
     """That guess weighs as much as this long observed at each density."""
 
 

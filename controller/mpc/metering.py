@@ -29,15 +29,15 @@ class MeterTuning(NamedTuple):
 
     meter_step_s: float = 5.0
     """The length of the QP's step, and the time between its decisions."""
-    meter_steps: int = 12
+    meter_steps: int = 6
     """The steps that it looks ahead."""
-    flow_memory_s: float = 30.0
+    flow_memory_s: float = 20.0
     """A road's recent outflow and density are means over about this long."""
     blocking_share: float = 0.75
     """A street fuller than this blocks the junction behind it."""
-    congestion_cost: float = 12.0
+    congestion_cost: float = 25.0
     """A vehicle over a road's limit costs as much as this many that wait at a meter."""
-    overflow_cost: float = 30.0
+    overflow_cost: float = 60.0
     """The same for one that does not fit before a meter, if it stands on a road that others use."""
 
 
