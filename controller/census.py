@@ -12,9 +12,10 @@ class Census(NamedTuple):
     """Every vehicle, counted where it is. `moves` keeps adding up; the rest hold one tick."""
 
     counts: Floats
-    """(elements,) This and the next four are as in `Elements`."""
+    """(elements,) This and the next five are as in `Elements`."""
     halted: Floats
     speeds: Floats
+    setbacks: Floats
     moves: Floats
     advanced: Floats
     lane_vehicles: Floats
@@ -39,6 +40,7 @@ def empty_census(graph: Graph) -> Census:
         counts=np.zeros(elements),
         halted=np.zeros(elements),
         speeds=np.zeros(elements),
+        setbacks=np.zeros(elements),
         moves=np.zeros((elements, 5)),
         advanced=np.zeros(graph.lanes),
         lane_vehicles=np.zeros(graph.lanes),

@@ -23,6 +23,9 @@ class Elements:
     """(elements,) Those of them that stand."""
     speeds: Floats
     """(elements,) The speeds of the others, added up, in m/s."""
+    setbacks: Floats
+    """(elements,) How far those others are behind its middle, added up, in lengths of the element. An estimate
+    knows no better than 0."""
     moves: Floats
     """(elements, 5) Vehicles since the start that left each one in each way, or began their trip on it."""
     advanced: Floats
@@ -142,7 +145,7 @@ def blank_observation(time_s: float, density: Floats, **readings: Any) -> Observ
     """An observation from a plant with few sensors. The readings that it does not give are empty."""
     nothing = np.zeros(0)
     blank: dict[str, Any] = {item.name: nothing for item in fields(Observation)}
-    blank |= {"time_s": time_s, "density": density, "elements": Elements(*[nothing] * 5), "reports": ()}
+    blank |= {"time_s": time_s, "density": density, "elements": Elements(*[nothing] * 6), "reports": ()}
     return Observation(**blank | readings)
 
 

@@ -61,7 +61,9 @@ class Readings:
             passed=census.passed,
             pedestrians=pedestrians,
             travellers=travellers,
-            elements=Elements(census.counts, census.halted, census.speeds, census.moves, census.advanced),
+            elements=Elements(
+                census.counts, census.halted, census.speeds, census.setbacks, census.moves, census.advanced
+            ),
             coverage=coverage,
         )
 

@@ -40,18 +40,20 @@ def track(
             continue
         if place >= lanes:
             element = graph.lane_elements[lanes] + place - lanes
+            setback = 0.0
         else:
             first = graph.lane_elements[place]
             pieces = graph.lane_elements[place + 1] - graph.lane_elements[place]
-            element = first + min(
-                max(int((1 - positions_m[vehicle] / graph.lane_length_m[place]) * pieces), 0), pieces - 1
-            )
+            depth = (1 - positions_m[vehicle] / graph.lane_length_m[place]) * pieces
+            element = first + min(max(int(depth), 0), pieces - 1)
+            setback = depth - (element - first) - 0.5
         elements[vehicle] = element
         lane = graph.element_lane[element]
         stands = speeds[vehicle] < HALTED_M_PER_S
         out.counts[element] += 1
         out.halted[element] += stands
         out.speeds[element] += 0.0 if stands else speeds[vehicle]
+        out.setbacks[element] += 0.0 if stands else setback
         out.lane_vehicles[lane] += 1
         out.lane_halted[lane] += stands
         out.edge_vehicles[graph.lane_edge[lane]] += 1
@@ -79,7 +81,7 @@ def track(
 @lean_kernel
 def _clear(out: Census, earlier: Ints) -> None:
     for element in earlier:
-        out.counts[element] = out.halted[element] = out.speeds[element] = 0.0
+        out.counts[element] = out.halted[element] = out.speeds[element] = out.setbacks[element] = 0.0
     for values in (out.advanced, out.lane_vehicles, out.lane_halted, out.near_vehicles, out.near_halted):
         values.fill(0.0)
     for values in (out.edge_vehicles, out.began, out.ended, out.passed):

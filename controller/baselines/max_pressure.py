@@ -30,7 +30,7 @@ _NOTICE_SHARE = 0.5
 """Where decisions are slow, the reach grows by this share of the extra time between two."""
 _RECALL_PRESSURE = 0.11
 """That of a turn whose recall is near: just enough to take over from an idle green."""
-_BY_DISTANCE = ArrivalTuning(own_speed=0.0)
+_BY_DISTANCE = ArrivalTuning(own_speed=0.0, early_s=0.0)
 """Speeds tell it who cannot stop. It has less delay with a reach that is a distance, whatever their speed."""
 
 

@@ -30,7 +30,7 @@ class SearchTuning(NamedTuple):
     """A plan may change phase at every tick until this far ahead."""
     every_other_tick_s: float = 20.0
     """It may do so at every second tick until this far ahead, and later at every fourth."""
-    red_wait_s: float = 10.0
+    red_wait_s: float = 13.0
     """Vehicles that are left at a plan's end are charged this much if their light is red."""
     longest_discharge_s: float = 30.0
     """They are charged at most this much for the queue ahead of them."""
@@ -158,7 +158,9 @@ def step(
         queue = load(running, (at.queue + lane) * PACK) + local.arrivals[lane, tick]
         vacant = larger(1 - load(running, (at.standing + lane) * PACK) * local.width_share[lane], 0)
         momentum = load(running, (at.momentum + lane) * PACK)
-        reaching = smaller(queue, vacant * momentum * local.service[lane])
+        service = vacant * momentum * local.service[lane]
+        reaching = smaller(queue, service)
+        unused = service - reaching
         if local.host[lane] >= 0:
             reaching = larger(queue - _ahead(running, at, local, lane, tick), 0)
         standing = filled(local.stuck[lane, tick + 1])
@@ -172,8 +174,10 @@ def step(
             cost = cost + flow * (local.price[turn] * ticks_left)
         store(running, (at.queue + lane) * PACK, queue - reaching)
         store(running, (at.standing + lane) * PACK, standing)
-        kept = momentum * larger(1 - standing, 0)
-        store(running, (at.momentum + lane) * PACK, kept + (1 - kept) * local.pickup[lane])
+        moves = larger(1 - standing, 0)
+        kept = smaller(momentum, 1) * moves
+        saved = smaller(unused * moves, max(flow_tuning.burst - local.service[lane], 0.0)) * (1 / local.service[lane])
+        store(running, (at.momentum + lane) * PACK, kept + (1 - kept) * local.pickup[lane] + saved)
         cost = cost + (queue - reaching + standing) * local.weight[lane]
     store(running, COST * PACK, cost)
 
@@ -187,7 +191,7 @@ def score(labels: Labels, local: Local, lanes: int, gates: Singles, row: int, ti
     for lane in range(lanes):
         queue = load(running, (at.queue + lane) * PACK) + load(running, (at.standing + lane) * PACK)
         wait = smaller(queue * (0.5 / local.service[lane]), tuning.longest_discharge_s / tuning.tick_s)
-        wait = wait + (1 - load(running, (at.momentum + lane) * PACK)) * (1 / local.pickup[lane])
+        wait = wait + larger(1 - load(running, (at.momentum + lane) * PACK), 0) * (1 / local.pickup[lane])
         for turn in range(local.lane_turns[lane], local.lane_turns[lane + 1]):
             gate = load(gates, row + local.column[turn] * PACK)
             shut = 1 - larger(gate, 0 - gate)

@@ -101,6 +101,7 @@ class Mpc:
         settings = self._settings
         turns = self.model.turns
         gate_tuning = self.model.tuning.of(GateTuning)
+        gate_tuning = gate_tuning._replace(gap_chance=gate_tuning.planned_gap_chance)
         self._programs = programs.copy()
         network = self._network.under(programs)
         self._junctions = build_junctions(

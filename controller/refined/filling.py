@@ -23,7 +23,10 @@ class ArrivalTuning(NamedTuple):
     pause_s: float = 2.0
     """A vehicle that has stood longer with room ahead is expected to stand as long again."""
     own_speed: float = 1.0
-    """How far a vehicle's own speed counts. At 0, every moving one is taken to drive at its lane's free speed."""
+    """How far a vehicle's own speed and exact place count. At 0, every moving one is taken to be in the middle of its
+    element, and to drive at its lane's free speed."""
+    early_s: float = 1.0
+    """A plan has the green ready this long before a moving vehicle needs it, as its driver would brake for a red."""
 
 
 @lean_kernel
@@ -42,7 +45,7 @@ def fill_state(
 
     Three rules hold only if it `is_plan`, because a forecast knows the lights and must count each vehicle once: a
     vehicle that cannot stop has passed already, one that waits inside a junction is still the head of its lane, and
-    those of a leaving queue have a `_lead`.
+    moving ones are due early.
     """
     clear(state.due)
     for turn in range(len(turns.lane)):
@@ -54,6 +57,8 @@ def fill_state(
     for lane, edge in enumerate(graph.lane_edge):
         state.stuck[lane] = 0.0
         state.momentum[lane] = heads.momentum[lane]
+        if is_plan and heads.queued[lane] == 0:  # the first vehicle to come has no headway to wait for
+            state.momentum[lane] += max(1 / parameters.saturation[lane] - 1, 0.0)
         if now.lane_vehicles[lane] == 0:
             continue
         front = graph.lane_elements[lane]
@@ -67,8 +72,9 @@ def fill_state(
         passing = heads.passing[lane] if is_plan and edge < roads else 0.0
         if heads.queued[lane] > passing:
             passing = 0.0  # the queue behind them would use a later yellow just as well
-        lead = _lead(parameters, heads, lane) if is_plan else 0.0
+        lead = max(_lead(parameters, heads, lane), tuning.early_s / tuning.tick_s) if is_plan else 0.0
         can_overtake = graph.edge_lanes[edge + 1] - graph.edge_lanes[edge] > 1
+        piece_m = graph.lane_length_m[lane] / (graph.lane_elements[lane + 1] - front)
         pause_s = 0.0
         soonest = 0.0  # for a moving vehicle, behind one that has a stop to make
         for element in range(front, graph.lane_elements[lane + 1]):
@@ -85,7 +91,9 @@ def fill_state(
                 send(state.due, graph, edge, parameters.exits[element], halted, ticks + late)
                 moving = now.counts[element] - now.halted[element]
                 if moving > 0:
-                    ticks = max(_arrival(parameters, lane, element, now.speeds[element] / moving, tuning), soonest)
+                    setback_m = tuning.own_speed * now.setbacks[element] / moving * piece_m
+                    speed = now.speeds[element] / moving
+                    ticks = max(_arrival(parameters, lane, element, setback_m, speed, tuning), soonest)
                     if passing > 0 and soonest == 0:
                         _pass_line(state, graph, turns, parameters, lane, moving, ticks)
                         passing -= moving
@@ -120,11 +128,13 @@ def _fill_junctions(
 
 
 @inner_kernel
-def _arrival(parameters: Parameters, lane: int, element: int, seen_speed: float, tuning: ArrivalTuning) -> float:
+def _arrival(
+    parameters: Parameters, lane: int, element: int, setback_m: float, seen_speed: float, tuning: ArrivalTuning
+) -> float:
     """Ticks until a moving vehicle is at its lane's end. A slow one gathers speed, and a fast one keeps it."""
     free = parameters.speed[lane]
     gain = parameters.acceleration[lane]
-    way_m = parameters.ticks_to_end[element] * tuning.tick_s * free
+    way_m = max(parameters.ticks_to_end[element] * tuning.tick_s * free + setback_m, 0.0)
     speed = free + tuning.own_speed * (seen_speed - free)
     top = max(speed, min(free, np.sqrt(speed**2 + 2 * gain * way_m)))
     return float(max((way_m + (top - speed) ** 2 / (2 * gain)) / top / tuning.tick_s - 0.5, 0.0))

@@ -25,6 +25,9 @@ class FlowTuning(NamedTuple):
     """That fades, so a foe closes a turn for foe_weight / (1 − foe_memory) = 5 s, a usual critical gap."""
     trickle: float = 0.05
     """Vehicles. Less than this is left to gather before it is moved on, which saves most of the work."""
+    burst: float = 1.0
+    """Vehicles that a lane lets through at once after it has been idle, so that a lone one passes without a queue.
+    It is 0 where arrivals are mean flows, and not vehicles."""
 
 
 class Rollout(NamedTuple):
@@ -116,7 +119,8 @@ def predict(
                 width = graph.edge_lanes[edge + 1] - graph.edge_lanes[edge]
                 service = min(service, releases[tick, turns.lane_meter[lane]] / width)
             queue = out.queue[lane] + out.stuck[lane] * state.recovery[lane]
-            reaching = min(queue, service * max(1 - out.standing[lane] / parameters.abreast[lane], 0.0))
+            service *= max(1 - out.standing[lane] / parameters.abreast[lane], 0.0)
+            reaching = min(queue, service)
             out.queue[lane] = queue - reaching
             standing = out.stuck[lane] * (1 - state.recovery[lane])
             out.stuck[lane] = standing
@@ -137,8 +141,10 @@ def predict(
                         out.inside[tick, edge] -= head - flow
                     state.freed[min(tick + max(int(parameters.wave_ticks[edge]), 1), last), edge] += flow
             out.standing[lane] = standing
-            kept = out.momentum[lane] * max(1 - standing, 0.0)
-            out.momentum[lane] = kept + (1 - kept) * parameters.pickup[lane]
+            moves = max(1 - standing, 0.0)
+            kept = min(out.momentum[lane], 1.0) * moves
+            saved = min((service - reaching) * moves, max(tuning.burst - parameters.saturation[lane], 0.0))
+            out.momentum[lane] = kept + (1 - kept) * parameters.pickup[lane] + saved / parameters.saturation[lane]
 
 
 @inner_kernel

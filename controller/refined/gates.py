@@ -24,6 +24,8 @@ class GateTuning(NamedTuple):
     """Vehicles that cannot stop use this much of the yellow. A plan counts only on those that it sees."""
     gap_chance: ChanceInSecond = 0.7
     """Chance that a vehicle which must give way goes when no foe comes: it slows down to look."""
+    planned_gap_chance: ChanceInSecond = 0.55
+    """A plan counts on less, because that vehicle also loses time beyond the line in gathering speed again."""
     stop_chance: ChanceInSecond = 0.3
     """The same for one that must stop first."""
 

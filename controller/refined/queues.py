@@ -55,6 +55,8 @@ class BrakingTuning(NamedTuple):
     """The guess moves by up to this much for each vehicle that seemed unable to stop."""
     wrong_stops: float = 0.1
     """It comes to rest where this share of those vehicles stop after all."""
+    place_margin_m: float = 0.5
+    """A vehicle that is alone on its element is taken to be this much further from the line than it was seen."""
 
 
 class LaneReadings(NamedTuple):
@@ -63,6 +65,7 @@ class LaneReadings(NamedTuple):
     counts: Floats
     halted: Floats
     speeds: Floats
+    setbacks: Floats
     advanced: Floats
     lane_vehicles: Floats
     lane_halted: Floats
@@ -170,7 +173,7 @@ def follow_queues(
             green += parameters.turn_share[turn] * is_green
             _doubt(heads, graph, turns, now, turn, letter, is_waiting, tuning)
         if is_lit and is_open:
-            heads.passing[lane] = _unable_to_stop(graph, now, lane, heads.braking[0])
+            heads.passing[lane] = _unable_to_stop(graph, now, lane, heads.braking[0], braking_tuning)
         elif heads.passing[lane] > 0:
             _learn_braking(heads, lane, passed, stands or now.lane_vehicles[lane] == 0, braking_tuning)
         heads.stalled_s[lane] = heads.stalled_s[lane] + protected * tuning.tick_s if is_waiting and is_lit else 0.0
@@ -223,8 +226,8 @@ def _time_start(heads: Heads, totals: Totals, graph: Graph, now: LaneReadings, l
 
 
 @inner_kernel
-def _unable_to_stop(graph: Graph, now: LaneReadings, lane: int, braking: float) -> float:
-    """The lane's first vehicles, as far as each would overrun the line even from the far end of its element."""
+def _unable_to_stop(graph: Graph, now: LaneReadings, lane: int, braking: float, tuning: BrakingTuning) -> float:
+    """The lane's first vehicles, as far as each would overrun the line even from the furthest that it may be."""
     front = graph.lane_elements[lane]
     pieces = graph.lane_elements[lane + 1] - front
     vehicles = 0.0
@@ -232,7 +235,11 @@ def _unable_to_stop(graph: Graph, now: LaneReadings, lane: int, braking: float) 
         if now.counts[front + depth] > 0:
             speed = now.speeds[front + depth] / now.counts[front + depth]
             needed_m = speed * (speed / (2 * braking) - _BRAKING_MARGIN_S)
-            if now.halted[front + depth] or needed_m < (depth + 1) * graph.lane_length_m[lane] / pieces:
+            piece_m = graph.lane_length_m[lane] / pieces
+            way_m = (depth + 1) * piece_m
+            if now.counts[front + depth] == 1:
+                way_m = min(way_m, (depth + 0.5 + now.setbacks[front + depth]) * piece_m + tuning.place_margin_m)
+            if now.halted[front + depth] or needed_m < way_m:
                 break
             vehicles += now.counts[front + depth]
     return vehicles

@@ -136,6 +136,7 @@ class RefinedModel:
             counts=elements.counts,
             halted=elements.halted,
             speeds=elements.speeds,
+            setbacks=elements.setbacks,
             advanced=elements.advanced,
             lane_vehicles=observation.lane_vehicles,
             lane_halted=observation.lane_halted,
@@ -244,7 +245,8 @@ class RefinedModel:
         fill_room(state, graph, parameters, snapshot.readings)
         out = empty_rollout(graph, turns, len(lights))
         releases = np.array(releases, np.float64, order="C")
-        predict(state, out, graph, turns, parameters, gates, releases, is_bounded=True, tuning=self._flow_tuning)
+        flow_tuning = self._flow_tuning._replace(burst=0.0)
+        predict(state, out, graph, turns, parameters, gates, releases, is_bounded=True, tuning=flow_tuning)
         change = np.cumsum(out.entered - out.left, axis=0, dtype=np.float64) + out.inside
         roads = len(snapshot.density)
         return Trajectory(

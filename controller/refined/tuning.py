@@ -26,7 +26,12 @@ WITHOUT: dict[str, dict[str, float]] = {
     "stalls": {"stays_on_green": 1.0, "stays_on_give_way": 1.0, "stall_factor": 0.0},
     "learning": {"relearn_s": 1e12, "braking_step_m_per_s2": 0.0},
     "speeds": {"own_speed": 0.0, "braking_m_per_s2": 1e12},
-    "exact speeds": {"prior_gaining_s": 1e12, "acceleration_m_per_s2": 1.4, "braking_step_m_per_s2": 0.0},
+    "exact speeds": {
+        "prior_gaining_s": 1e12,
+        "acceleration_m_per_s2": 1.4,
+        "braking_step_m_per_s2": 0.0,
+        "place_margin_m": 1e12,
+    },
 }
 """The values that switch each part off. `platoons` and `switching` have none, and are switched off by `Mpc`.
 

@@ -25,7 +25,7 @@ _PEAK_S = 1800.0
 """A lane that is over capacity is taken to stay so for this long."""
 _NEARLY_FULL = 0.95
 """Where the model itself shows overload, the formula for chance takes no higher degree of saturation."""
-_FLOW_TUNING = FlowTuning(trickle=0.01)
+_FLOW_TUNING = FlowTuning(trickle=0.01, burst=0.0)
 _SATURATION_VEH_PER_S = 0.55
 """No lane passes more."""
 

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from drivers import Restless, watched_run
 
+from noir_sumo.controller import Settings
+from noir_sumo.controller.refined.refined import RefinedModel
 from noir_sumo.tools import run
 
 
@@ -111,6 +113,23 @@ def test_speeds_add_up_to_those_of_the_moving_vehicles(crossing, tmp_path, backe
     watched = watched_run(tmp_path, moving, scenario=config, controller=Restless, backend=backend)
     assert [seen.elements.speeds.sum() for seen in watched.seen] == pytest.approx(watched.asked)
     assert max(watched.asked) > 30
+
+
+def test_setbacks_give_a_moving_vehicles_exact_place(crossing, tmp_path):
+    def ways_m(sumo):
+        names = sumo.lane.getLastStepVehicleIDs("WC_0")
+        moving = [name for name in names if sumo.vehicle.getSpeed(name) >= 1]
+        return sum(sumo.lane.getLength("WC_0") - sumo.vehicle.getLanePosition(name) for name in moving)
+
+    config = nets.scenario(crossing, nets.flows("WC CE", "NC CS"), name="places", end=100)
+    watched = watched_run(tmp_path, ways_m, scenario=config, controller=Restless)
+    graph = RefinedModel(watched.network, Settings()).graph
+    lane = [lane.id for lane in watched.network.lanes].index("WC_0")
+    own = slice(*graph.lane_elements[lane : lane + 2])
+    middles = np.arange(own.stop - own.start) + 0.5
+    found = [(e.counts - e.halted)[own] @ middles + e.setbacks[own].sum() for e in (s.elements for s in watched.seen)]
+    assert np.array(found) * graph.lane_length_m[lane] / len(middles) == pytest.approx(watched.asked, abs=1e-6)
+    assert max(watched.asked) > 100
 
 
 def test_crossings_are_flow_and_not_presence(crossing, tmp_path):

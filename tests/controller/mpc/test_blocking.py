@@ -22,6 +22,7 @@ def readings(model, halted):
         counts=halted,
         halted=halted,
         speeds=0 * halted,
+        setbacks=0 * halted,
         advanced=0 * on_lanes,
         lane_vehicles=on_lanes,
         lane_halted=on_lanes,

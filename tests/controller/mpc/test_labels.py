@@ -3,12 +3,12 @@
 import numba
 import numpy as np
 import pytest
-from nets import crossroads, flows, scenario
+from nets import crossroads, flows, one_way_crossing, scenario
 
 from noir_sumo.controller import Settings
 from noir_sumo.controller.mpc.blocking import no_blocking
 from noir_sumo.controller.mpc.junctions import build_junctions
-from noir_sumo.controller.mpc.labels import SearchTuning, empty_labels, first_label, layout, step
+from noir_sumo.controller.mpc.labels import COST, SearchTuning, empty_labels, first_label, layout, step
 from noir_sumo.controller.mpc.posing import empty_local, pose
 from noir_sumo.controller.numerics.packs import PACK
 from noir_sumo.controller.people.wants import NO_CLAIMS, Waiters
@@ -70,7 +70,7 @@ def random_state(random, model, lanes):
         chances = random.dirichlet(np.ones(len(own) + 1))
         state.head[own] = chances[1:]
         state.stuck[lane] = chances[0]
-        state.momentum[lane] = random.uniform(0.2, 1)
+        state.momentum[lane] = random.uniform(0.2, 1.6)
         state.recovery[lane] = random.uniform(0.02, 0.3)
     return state
 
@@ -111,3 +111,24 @@ def test_the_search_steps_a_junction_as_the_model_does(tmp_path, name):
             by_lane = [out.queue[lanes], out.standing[lanes], out.momentum[lanes]]
             expected = np.hstack([waited, *by_lane, out.head, out.busy[ticks % 2]])
             np.testing.assert_allclose(history[ticks - 1, : at.size, slot], expected, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize(("burst", "lone_wait"), [(1.0, 0.0), (0.0, 0.5)])
+def test_a_lone_vehicle_passes_a_green_at_once_and_a_queue_no_faster_for_that(tmp_path, burst, lone_wait):
+    network = inspect(scenario(one_way_crossing(tmp_path), flows("NC CS")))
+    model = RefinedModel(network, Settings())
+    graph, turns = model.graph, model.turns
+    parameters = model.parameters._replace(saturation=np.full(graph.lanes, 0.5))
+    junctions = build_junctions(network, turns, GateTuning(), order="free")
+    state = empty_state(graph, turns, TICKS)
+    state.momentum[:] = 1.0
+    state.due[[5, 15], junctions.lanes[0]] = 1.0, 20.0
+    green = np.ones((TICKS, len(turns.lane), PACK), np.float32)
+
+    labels = empty_labels(junctions, TICKS, SearchTuning())
+    history = np.zeros((TICKS, *labels.running.shape), np.float32)
+    posed = empty_local(junctions, TICKS), labels, junctions, state, parameters, no_blocking(graph, turns)
+    nobody = Waiters(*np.zeros((3, 0))), NO_CLAIMS
+    at = searched(history, *posed, nobody, green, SearchTuning(), FLOW._replace(burst=burst))
+    assert history[14, COST, 0] == pytest.approx(lone_wait)
+    assert np.diff(history[15:, at.queue, 0]) == pytest.approx(-0.5)
