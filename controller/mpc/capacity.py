@@ -19,7 +19,7 @@ class CapacityTuning(NamedTuple):
 
     critical_share: float = 0.185
     """The share of a standing queue's density at which a motorway carries most: 25 a km and lane."""
-    prior_flow_s: float = 1000.0
+    prior_flow_s: float = 200.0
     """That guess weighs as much as this long observed at each density."""
 
 

@@ -30,7 +30,7 @@ class SearchTuning(NamedTuple):
     """A plan may change phase at every tick until this far ahead."""
     every_other_tick_s: float = 20.0
     """It may do so at every second tick until this far ahead, and later at every fourth."""
-    red_wait_s: float = 13.0
+    red_wait_s: float = 12.0
     """Vehicles that are left at a plan's end are charged this much if their light is red."""
     longest_discharge_s: float = 30.0
     """They are charged at most this much for the queue ahead of them."""

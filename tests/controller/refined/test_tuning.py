@@ -35,7 +35,7 @@ def test_every_value_that_switches_a_part_off_belongs_to_one_group():
 def test_what_is_given_for_a_second_is_compounded_to_the_tick():
     tuning = Tuning(tick_s=2, constants=[GateTuning(gap_chance=0.5), HeadTuning(stays_on_green=0.5)])
     assert tuning.of(GateTuning)._asdict() == pytest.approx(
-        GateTuning(tick_s=2.0, gap_chance=0.75, stop_chance=0.51)._asdict()
+        GateTuning(tick_s=2.0, gap_chance=0.75, planned_gap_chance=0.7975, stop_chance=0.51)._asdict()
     )
     assert tuning.of(HeadTuning).stays_on_green == 0.25
     assert Tuning(tick_s=1).of(GateTuning) == GateTuning()
