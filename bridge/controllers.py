@@ -113,7 +113,10 @@ def _described(error: BaseException) -> str:
     own = [frame for frame in frames[1:] if frame.filename != __file__ and "importlib" not in frame.filename]
     last = next((frame for frame in reversed(own) if frame.filename == own[0].filename), None)
     place = f" ({Path(last.filename).name}, line {last.lineno})" if last else ""
-    return f"{type(error).__name__}: {error}{place}"
+    hint = ""
+    if isinstance(error, AttributeError) and error.name:
+        hint = suggestion(error.name, (name for name in dir(error.obj) if not name.startswith("_")))
+    return f"{type(error).__name__}: {error}{place}{'.' if hint else ''}{hint}"
 
 
 class Guarded:

@@ -126,6 +126,15 @@ def test_a_controller_cannot_spoil_the_sensors(city):
         run(city, out="run", controller=Spoiling)
 
 
+def test_a_misspelt_field_gets_the_nearest_name(city):
+    class Misspelling(answering(None)):
+        def decide(self, observation):
+            return observation.lane_halting
+
+    with pytest.raises(RunError, match=r"'lane_halting' \(.*, line \d+\)\. Did you mean 'lane_halted'\?"):
+        run(city, out="run", controller=Misspelling)
+
+
 def test_a_constructor_that_does_not_fit_is_named(city):
     class Bare:
         def decide(self, observation):
