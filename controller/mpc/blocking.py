@@ -56,6 +56,8 @@ class Blocking(NamedTuple):
     """(lanes,) The flow of others that each would hold up if it were full, counted by their worth."""
     inflow: Floats
     """(lanes,) The flow into each from other roads."""
+    is_awaited: Bools
+    """(edges,) Whether each is a stub for which a vehicle waits inside the junction before it."""
 
 
 def no_blocking(graph: Graph, turns: Turns) -> Blocking:
@@ -68,6 +70,7 @@ def no_blocking(graph: Graph, turns: Turns) -> Blocking:
         fullness=np.zeros(graph.lanes),
         gain=np.zeros(graph.lanes),
         inflow=np.zeros(graph.lanes),
+        is_awaited=np.zeros(graph.edges, np.bool_),
     )
 
 
@@ -84,6 +87,10 @@ def weigh_queues(
         blocking.fullness[lane] += (_fullness(graph, parameters, now, lane) - blocking.fullness[lane]) * fading
         blocking.gain[lane] = 0.0
         blocking.inflow[lane] = 0.0
+    blocking.is_awaited.fill(False)
+    for link, lane in enumerate(graph.link_to):
+        if turns.is_stub[lane] and _waits_for_room(graph, now, link):
+            blocking.is_awaited[graph.lane_edge[lane]] = True
     for turn, lane in enumerate(turns.lane):
         blocking.price[turn] = 0.0
         first_onward = graph.edge_lanes[turns.edge[turn]]
@@ -98,7 +105,8 @@ def weigh_queues(
             held = _blocks(blocking.fullness[onward] * depth, tuning) * worth
             blocking.price[turn] += tuning.spillback_price * chance * held
             if turns.is_stub[onward]:
-                lock_price = _lock_price(graph, now, turns.link[turn], onward, tuning)
+                is_crossed = blocking.is_awaited[turns.way_back[turns.edge[turn]]]
+                lock_price = _lock_price(graph, now, turns.link[turn], onward, is_crossed, tuning)
                 blocking.price[turn] += chance * blocking.weight[lane] * lock_price
     for lane, edge in enumerate(graph.lane_edge):
         low = graph.edge_lanes[edge]
@@ -128,14 +136,24 @@ def _fullness(graph: Graph, parameters: Parameters, now: LaneReadings, lane: int
 
 
 @inner_kernel
-def _lock_price(graph: Graph, now: LaneReadings, link: int, stub: int, tuning: BlockingTuning) -> float:
-    """The price of feeding a stub. Two junctions lock for good once each holds a vehicle that waits for it."""
+def _lock_price(
+    graph: Graph, now: LaneReadings, link: int, stub: int, is_crossed: bool, tuning: BlockingTuning
+) -> float:
+    """The price of feeding a stub. Two junctions lock for good once each holds a vehicle that waits for it.
+
+    `is_crossed` says that the junction beyond already holds one, which waits to come the other way.
+    """
     first_inside = graph.lane_elements[-1]
-    beyond = 0.0
+    beyond = 1.0 if is_crossed else 0.0
     for onward in range(graph.lane_links[stub], graph.lane_links[stub + 1]):
         beyond += now.halted[first_inside + onward]
-    is_before = now.halted[first_inside + link] > 0 and now.lights[link] != GIVE_WAY
-    return min(beyond, 1.0) + (tuning.box_price if is_before else 0.0)
+    return min(beyond, 1.0) + (tuning.box_price if _waits_for_room(graph, now, link) else 0.0)
+
+
+@inner_kernel
+def _waits_for_room(graph: Graph, now: LaneReadings, link: int) -> bool:
+    """Whether a vehicle stands inside the junction on this link, and not for a gap."""
+    return bool(now.halted[graph.lane_elements[-1] + link] > 0 and now.lights[link] != GIVE_WAY)
 
 
 @inner_kernel

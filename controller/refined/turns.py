@@ -42,6 +42,8 @@ class Turns(NamedTuple):
     """(lanes,) Whether each is too short to hold a queue."""
     is_stub: Bools
     """(lanes,) Whether each is part of a short two-way street between two signals. Their junctions can lock."""
+    way_back: Ints
+    """(edges,) For the road of a stub, the one beside it that runs the other way. For any other, -1."""
 
 
 def build_turns(network: Network, graph: Graph, tuning: TurnTuning) -> Turns:
@@ -58,6 +60,7 @@ def build_turns(network: Network, graph: Graph, tuning: TurnTuning) -> Turns:
     for number, meter in enumerate(network.meters):
         lane_meter[meter.storage.lanes] = number
     foe_start, foe_turns = ragged([sorted(row) for row in foes])
+    way_back = _ways_back(network, graph, tuning.short_lane_m)
     return Turns(
         of_link=ints(of_link),
         link=first,
@@ -70,17 +73,20 @@ def build_turns(network: Network, graph: Graph, tuning: TurnTuning) -> Turns:
         unlit_letter=np.array([ord("G" if network.links[link].has_priority else "g") for link in first], np.uint8),
         lane_meter=lane_meter,
         is_short=graph.lane_length_m < tuning.short_lane_m,
-        is_stub=np.isin(graph.lane_edge, _stubs(network, graph, tuning.short_lane_m)),
+        is_stub=way_back[graph.lane_edge] >= 0,
+        way_back=way_back,
     )
 
 
-def _stubs(network: Network, graph: Graph, short_lane_m: float) -> Ints:
-    """The short roads between two signals that have such a road beside them, the other way."""
+def _ways_back(network: Network, graph: Graph, short_lane_m: float) -> Ints:
+    """(edges,) Pairs each short road between two signals with such a road beside it, the other way. Else -1."""
     is_signalled = graph.link_signal >= 0
     roads = network.edges
     between = np.intersect1d(
         graph.lane_edge[graph.link_to[is_signalled]], graph.lane_edge[graph.link_from[is_signalled]]
     )
     short = [road for road in between.tolist() if roads[road].length_m < short_lane_m]
-    ways = {(roads[road].start, roads[road].end) for road in short}
-    return ints(road for road in short if (roads[road].end, roads[road].start) in ways)
+    ways = {(roads[road].start, roads[road].end): road for road in short}
+    way_back = np.full(graph.edges, -1)
+    way_back[short] = [ways.get((roads[road].end, roads[road].start), -1) for road in short]
+    return way_back

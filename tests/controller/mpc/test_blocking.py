@@ -53,7 +53,8 @@ def charged_turns(folder, apart_m, standing):
     ("apart_m", "standing", "charged"),
     [
         (30, "AB BN", {"WA AB", "SA AB"}),
-        (30, "WA AB", {"WA AB"}),
+        (30, "WA AB", {"WA AB", "EB BA", "NB BA"}),
+        (100, "WA AB", set()),
         (30, "WA AS", set()),
         (100, "AB BN", set()),
     ],
