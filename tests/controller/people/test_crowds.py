@@ -1,5 +1,7 @@
 """A crowd counts by its size, whether a sensor counts it or a push button only tells of its first."""
 
+from statistics import fmean
+
 import nets
 import pytest
 
@@ -21,12 +23,21 @@ def street(tmp_path_factory):
 
 @pytest.mark.parametrize(("controller", "sensors"), [("mpc", "ideal"), ("mpc", "loops"), ("max-pressure", "ideal")])
 def test_a_crowd_outweighs_a_few_cars(street, tmp_path, controller, sensors):
-    people, vehicles = (
-        run(street, out=tmp_path / aim, controller=controller, settings={"objective": aim, "sensors": sensors})
-        for aim in ("people", "vehicles")
-    )
-    assert people.by_mode["pedestrian"].delay_s < vehicles.by_mode["pedestrian"].delay_s
-    assert people.person_delay_s < vehicles.person_delay_s
+    """A push button tells so little that one short run may go either way, so that case is a mean over three seeds."""
+    seeds = (1, 2, 3) if sensors == "loops" else (1,)
+
+    def mean_delays_s(aim):
+        settings = {"objective": aim, "sensors": sensors}
+        runs = [
+            run(street, out=tmp_path / f"{aim}-{seed}", controller=controller, seed=seed, settings=settings)
+            for seed in seeds
+        ]
+        return fmean(one.by_mode["pedestrian"].delay_s for one in runs), fmean(one.person_delay_s for one in runs)
+
+    walkers_s, everybody_s = mean_delays_s("people")
+    uncounted_walkers_s, uncounted_everybody_s = mean_delays_s("vehicles")
+    assert walkers_s < uncounted_walkers_s
+    assert everybody_s < uncounted_everybody_s
 
 
 @pytest.mark.parametrize(("sensors", "is_counted"), [("ideal", True), ("camera", True), ("loops", False)])
