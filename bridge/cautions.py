@@ -7,11 +7,10 @@ from noir_sumo.bridge.actuation.wait_limits import tight_limits
 from noir_sumo.bridge.sumo.departures import PATIENCE_OPTION, is_patience_lifted
 from noir_sumo.controller.catalogue import Entry
 from noir_sumo.controller.settings import Settings
+from noir_sumo.networks.errors import named
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.signals.subset import NOT_NAMED
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
-
-_MOST_NAMES = 5
 
 
 def left_signal_warnings(network: Network, entry: Entry) -> Iterator[str]:
@@ -65,11 +64,3 @@ def at_signals(by_remark: Mapping[str, Sequence[str]]) -> Iterator[str]:
     """A sentence for each remark, which names the signals at which it holds."""
     for remark, signals in by_remark.items():
         yield f"At the signal{'s' * (len(signals) > 1)} {named(signals)}, {remark}."
-
-
-def named(names: Sequence[str]) -> str:
-    """The names in quotes, for a sentence. Of a city's many, only the first few are given."""
-    words = [f"'{name}'" for name in names[:_MOST_NAMES]]
-    if len(names) > _MOST_NAMES:
-        words.append(f"{len(names) - _MOST_NAMES} more")
-    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"

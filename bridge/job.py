@@ -147,6 +147,10 @@ def _run_warnings(prepared: Prepared) -> Iterator[str]:
     choice = prepared.choice
     if choice.is_bundled and not choice.entry.has_objective and prepared.settings.objective != Settings.objective:
         yield f"The setting objective does nothing under {choice.name}. Only mpc and max-pressure go by it."
+    has_own_greens = choice.entry.sumo_programs == "own" or prepared.backend == "model"
+    if has_own_greens and prepared.settings.min_green_s != Settings.min_green_s:
+        where = "on the model back end" if prepared.backend == "model" else f"under {choice.name}"
+        yield f"The setting min_green_s changes no light {where}."
     yield from left_signal_warnings(prepared.network, prepared.choice.entry)
     yield from demand_warnings(prepared.config)
     yield from option_warnings(prepared.config)
@@ -189,8 +193,17 @@ def _checked(job: Job, scratch: Path, other_problems: list[str] | None) -> Prepa
     arguments = job.sumo_options + (() if job.end_s is None else ("--end", f"{job.end_s:.15g}"))
     is_auto = settings is not None and settings.meters == "auto"
     signals = settings.signals if settings and backend != "model" else ()
+    min_green_s = (settings or Settings()).min_green_s
     built = scenario and attempt(
-        lambda: realise(scenario, scratch, seed=job.seed, arguments=arguments, auto_meters=is_auto, signals=signals)
+        lambda: realise(
+            scenario,
+            scratch,
+            seed=job.seed,
+            arguments=arguments,
+            auto_meters=is_auto,
+            signals=signals,
+            min_green_s=min_green_s,
+        )
     )
     if built and "seed" in built.config.overridden:
         problems.append("Give the seed as --seed before the --, so that it also seeds the demand.")

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from noir_sumo.bridge.cautions import named
 from noir_sumo.bridge.job import Prepared
 from noir_sumo.bridge.junctions.junction_records import write_junction_records
 from noir_sumo.bridge.junctions.survey import CLOSE_LOOK_S, LOOK_S, Survey
@@ -21,6 +20,7 @@ from noir_sumo.bridge.sumo.process import Sumo, start_sumo
 from noir_sumo.bridge.sumo.staging import Staged, stage
 from noir_sumo.bridge.truth import Truth
 from noir_sumo.controller.settings import is_ideal
+from noir_sumo.networks.errors import named
 
 Progress = Callable[[float], None]
 """Told the share of the run that is done."""

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from noir_sumo.controller.options import Declared, declarations, option
 from noir_sumo.networks.errors import refuse, suggestion
 from noir_sumo.networks.modes import DEFAULT_PEOPLE
+from noir_sumo.networks.signals.intergreens import MIN_GREEN_S
 
 REFINEMENTS = ("platoons", "spillback", "blocking", "stalls", "learning", "switching", "speeds", "gating", "preemption")
 """The parts of `mpc` that `without` can switch off, to measure what each is worth."""
@@ -33,6 +34,8 @@ class Settings:
     """A `free` signal may skip phases. A `cyclic` one shows them all in its program's order, as `paper` always does."""
     max_wait_s: float = option(120.0, low=10, high=86_400)
     """The longest that anyone waits for green at a driven signal."""
+    min_green_s: float = option(MIN_GREEN_S, low=MIN_GREEN_S, high=120)
+    """The shortest green of each light, unless its own program has a shorter one. See docs/safety.md#greens."""
     meters: str = option("on", choices=("on", "auto", "off"))
     """`auto` also finds places for meters, and `off` holds every meter open. See docs/meters.md."""
     objective: str = option("people", choices=("people", "vehicles"))

@@ -1,6 +1,6 @@
 """The errors that users see."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from itertools import islice
@@ -8,6 +8,7 @@ from pathlib import Path
 
 PROBLEMS = 50
 """The most problems that are reported at once."""
+_MOST_NAMES = 5
 _held: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
 
 
@@ -89,3 +90,11 @@ def nearby_file(path: Path) -> str:
     with suppress(OSError, ValueError):
         return suggestion(path.name, (other.name for other in islice(path.parent.iterdir(), 10_000)))
     return ""
+
+
+def named(names: Sequence[str]) -> str:
+    """The names in quotes, for a sentence. Of a city's many, only the first few are given."""
+    words = [f"'{name}'" for name in names[:_MOST_NAMES]]
+    if len(names) > _MOST_NAMES:
+        words.append(f"{len(names) - _MOST_NAMES} more")
+    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from noir_sumo.networks.errors import InputError, suggestion
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.reading.files import read_toml
+from noir_sumo.networks.signals.intergreens import MIN_GREEN_S
 from noir_sumo.networks.signals.subset import with_only
 from noir_sumo.networks.sumo.from_sumo import MeterSite, import_network
 from noir_sumo.networks.sumo.sumo_ids import helper_id, name_of
@@ -81,6 +82,7 @@ def realise(
     arguments: Sequence[str] = (),
     auto_meters: bool = False,
     signals: Sequence[str] = (),
+    min_green_s: float = MIN_GREEN_S,
 ) -> BuiltScenario:
     """Get the scenario ready for SUMO.
 
@@ -91,14 +93,16 @@ def realise(
         arguments: SUMO options, as on its command line.
         auto_meters: Whether to look for places for meters in a user's own scenario.
         signals: The only signals to drive. With none, all are driven.
+        min_green_s: The shortest green of a light whose program has none shorter.
     """
-    built = _built(scenario, folder, seed, arguments, auto_meters, signals)
-    return replace(built, network=with_only(built.network, signals)) if signals else built
+    config, sites = _built(scenario, folder, seed, arguments, auto_meters, signals)
+    network = import_network(config, sites, scenario.name_of, min_green_s)
+    return BuiltScenario(config, with_only(network, signals) if signals else network)
 
 
 def _built(
     scenario: Scenario, folder: Path, seed: int, arguments: Sequence[str], auto_meters: bool, signals: Sequence[str]
-) -> BuiltScenario:
+) -> tuple[SumoConfig, list[MeterSite]]:
     if isinstance(scenario.source, Path):
         config = read_config(scenario.source, arguments, scenario.routes)
         sites: list[MeterSite] = []
@@ -108,13 +112,13 @@ def _built(
             config, sites = add_meters(
                 config, scenario.meters, folder, auto=auto_meters, source=scenario.name, driven=signals
             )
-        return BuiltScenario(config, import_network(config, sites))
+        return config, sites
     from noir_sumo.networks.building.to_sumo import build_scenario
 
     config = read_config(build_scenario(scenario.source, folder, seed=seed), arguments)
     metered = [road.id for road in scenario.source.roads.values() if road.storage_m is not None]
     sites = [MeterSite(road, helper_id("meter", road), helper_id("storage", road)) for road in metered]
-    return BuiltScenario(config, import_network(config, sites, name_of))
+    return config, sites
 
 
 def is_bundled(name: str) -> bool:

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from noir_sumo.bridge.cautions import named
 from noir_sumo.bridge.locks.lock import Lock, Party
 from noir_sumo.bridge.locks.moment import Moment, Standing
 from noir_sumo.bridge.locks.streets import edge_of, is_inside
 from noir_sumo.bridge.sumo.process import Sumo
+from noir_sumo.networks.errors import named
 from noir_sumo.networks.network import Network
 
 

@@ -1,6 +1,6 @@
 """summary.json: what was run, how it ended, and its figures."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -220,6 +220,16 @@ def write_summary(summary: Summary, folder: Path) -> None:
     """Write summary.json into a run folder."""
     text = SUMMARY_FORMAT.text(summary, indent=2, ensure_ascii=False) + "\n"
     write_whole(folder / SUMMARY_FILE, text.encode(errors="replace"))
+
+
+def run_folder_problems(folders: Iterable[Path]) -> Iterator[str]:
+    """A sentence for each of these that holds no run."""
+    for folder in folders:
+        if not (folder / SUMMARY_FILE).is_file():
+            yield (
+                f"{folder} is no run folder: it has no {SUMMARY_FILE}. "
+                "Name the --out of a `noir-sumo run`, or one of the folders in a batch's runs/."
+            )
 
 
 def read_summary(folder: str | Path) -> Summary:

@@ -11,7 +11,7 @@ from noir_sumo.controller.numerics.arrays import Letters
 from noir_sumo.controller.options import declarations
 from noir_sumo.controller.refined.graph import lit_links
 from noir_sumo.controller.settings import SENSOR_KINDS, Settings, is_ideal, sensor_kinds
-from noir_sumo.networks.errors import suggestion
+from noir_sumo.networks.errors import named, suggestion
 from noir_sumo.networks.network import Network
 
 _KINDS_OF_SETTING = {
@@ -69,10 +69,13 @@ def sensor_warnings(network: Network, equipment: Equipment, settings: Settings) 
     watched = {line for loop in equipment.loops for line in loop.lines}
     watched |= {line for view in equipment.views for line in view.lines}
     if blind := lines - watched:
+        ids = [network.lanes[lane].id for lane in sorted(blind)]
         yield (
-            f"No detector watches {len(blind)} of the {len(lines)} lanes that end at a light. Their traffic is "
-            "guessed, and a driven signal serves them in every cycle."
+            f"No detector watches {len(blind)} of the {len(lines)} lanes that end at a light: {named(ids)}. "
+            "Their traffic is guessed, and a driven signal serves them in every cycle."
         )
+    if kinds - {"probes"} == {"own"} and any(signal.crossings for signal in network.signals):
+        yield "Besides the scenario's own detectors, every crossing is taken to have a push button."
     if network.meters and "loops" not in kinds:
         yield "Only sensors=loops puts detectors on the main line at a meter, so the meters may not see it fill up."
     if any(lane.opposite >= 0 for lane in network.lanes):

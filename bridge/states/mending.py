@@ -10,7 +10,6 @@ from math import ceil
 
 from lxml import etree
 
-from noir_sumo.bridge.cautions import named
 from noir_sumo.bridge.states.notes import DRIVEN_PROGRAM, take_notes_out
 from noir_sumo.bridge.states.takeover import (
     Clearing,
@@ -22,7 +21,7 @@ from noir_sumo.bridge.states.takeover import (
     unknown_lights,
 )
 from noir_sumo.bridge.sumo.own_programs import ADAPTED_PREFIX
-from noir_sumo.networks.errors import warn
+from noir_sumo.networks.errors import named, warn
 from noir_sumo.networks.reading.files import add_element
 from noir_sumo.networks.reading.times import milliseconds, parse_time
 from noir_sumo.networks.signals.intergreens import MIN_GREEN_S

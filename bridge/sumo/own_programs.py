@@ -13,6 +13,7 @@ from noir_sumo.networks.signals.intergreens import MIN_GREEN_S
 from noir_sumo.networks.signals.phases import GREEN
 from noir_sumo.networks.signals.programs import read_program
 from noir_sumo.networks.signals.schedule import Plan, Schedule, read_schedules
+from noir_sumo.networks.signals.timings import least_phase_s
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
 
 ADAPTED_PREFIX = "noir-sumo-"
@@ -110,7 +111,9 @@ def _adaptive(logic: etree._Element, signal: Signal, kind: str) -> etree._Elemen
     phases = {phase.state for phase in signal.phases}
     for element, step in zip(logic.iter("phase"), program.steps, strict=True):
         if step.state in phases:
-            least_s = step.duration_s if _is_in_an_intergreen(step.state, signal) else min(MIN_GREEN_S, step.duration_s)
+            least_s = step.duration_s
+            if not _is_in_an_intergreen(step.state, signal):
+                least_s = least_phase_s(step.state, step.duration_s, signal.timings)
             element.set("minDur", element.get("minDur", f"{least_s:g}"))
             element.set("maxDur", element.get("maxDur", f"{max(ACTUATED_MAX_GREEN_S, step.duration_s):g}"))
         elif program.kind != kind:  # its own rules for extending a clearance would not be followed

@@ -39,7 +39,7 @@ class Drivable:
 
 
 @lru_cache(maxsize=256)  # a generated city has thousands of signals that are alike
-def drivable(program: Program, site: Site) -> Drivable | str:
+def drivable(program: Program, site: Site, min_green_s: float) -> Drivable | str:
     """The program's phases and timings at this site, or the reason why it cannot be driven safely."""
     if reason := _flaw(program, site.used):
         return reason
@@ -49,7 +49,7 @@ def drivable(program: Program, site: Site) -> Drivable | str:
         return "its NEMA rings or barriers name no phase" if is_nema else "its program never shows green"
     own_states = None if is_nema else {step.state for step in program.steps}
     phases = with_opposed([with_quiet_state(phase, own_states, site.walking) for phase in phases], site.yields)
-    own = nema_timings(program) if is_nema else find_timings(program.steps, phases, site)
+    own = nema_timings(program) if is_nema else find_timings(program.steps, phases, site, min_green_s)
     if any(timing.slowest_s > _SLOWEST_CHANGE_S for timing in own):
         return "its program takes more than ten minutes to change a light"
     ever_green = {at for at in site.used if any(phase.state[at] in GREEN for phase in phases)}
@@ -58,7 +58,22 @@ def drivable(program: Program, site: Site) -> Drivable | str:
     remarks = list(_remarks(program, phases, site, changed))
     if not is_nema and _waits_for_ways(timings, find_timings(program.steps, phases, replace(site, ways=()))):
         remarks.append(WIDE_JUNCTION)
+    if remark := short_green_remark(program, min_green_s):
+        remarks.append(remark)
     return Drivable(phases, timings, tuple(remarks))
+
+
+def short_green_remark(program: Program, min_green_s: float) -> str:
+    """What to tell the user if an adaptive program asks for longer minimum greens than it will get. Else empty."""
+    if program.kind in ("static", "NEMA"):
+        return ""
+    longest_s = max((step.least_s or 0.0 for step in program.steps if is_steady(step.state)), default=0.0)
+    if longest_s <= min_green_s:
+        return ""
+    return (
+        f"the program has a minDur of up to {longest_s:g} s, but a green may be cut to {min_green_s:g} s. "
+        f"To keep your minimum greens, run with --set min_green_s={longest_s:g}"
+    )
 
 
 def _flaw(program: Program, used: set[int]) -> str | None:

@@ -13,6 +13,7 @@ from noir_sumo.networks.reading.files import read_xml
 from noir_sumo.networks.shared_lanes import shared_entries
 from noir_sumo.networks.signals.assembly import with_programs
 from noir_sumo.networks.signals.drivable import Drivable, drivable
+from noir_sumo.networks.signals.intergreens import MIN_GREEN_S
 from noir_sumo.networks.signals.programs import Step, meter_yellow_s, read_program
 from noir_sumo.networks.signals.schedule import Schedule, read_schedules
 from noir_sumo.networks.signals.site import Site
@@ -33,20 +34,27 @@ class MeterSite(NamedTuple):
     """Whether the signal stays a driven one, with its phases and minimum greens, even if it stops nobody else."""
 
 
-def import_network(config: SumoConfig, meters: Sequence[MeterSite] = (), name: Callable[[str], str] = str) -> Network:
+def import_network(
+    config: SumoConfig,
+    meters: Sequence[MeterSite] = (),
+    name: Callable[[str], str] = str,
+    min_green_s: float = MIN_GREEN_S,
+) -> Network:
     """Read the scenario's network and its active signal programs.
 
     Args:
         config: The scenario.
         meters: The signals that are to be run as meters.
         name: Gives the name that users know for a SUMO id.
+        min_green_s: The shortest green of a light whose program has none shorter.
     """
     root = read_xml(config.net_file)
     if root.tag != "net":
         raise InputError(f"{config.net_file}: this is no SUMO network: its root is <{root.tag}>, not <net>.")
     try:
         schedules = read_schedules([root, *config.additional_roots()], config.begin_s, config.end_s)
-        return _Importer(NetFile(root), schedules, meters, name).network(all_off=config.is_set("tls.all-off"))
+        importer = _Importer(NetFile(root), schedules, meters, name, min_green_s)
+        return importer.network(all_off=config.is_set("tls.all-off"))
     except InputError as error:
         raise InputError(f"{config.path}: {error}") from None
     except (KeyError, TypeError, ValueError, IndexError) as error:
@@ -60,13 +68,19 @@ class _Importer:
     """Numbers a network's edges, lanes and connections, and makes the parts of a `Network` from them."""
 
     def __init__(
-        self, net: NetFile, schedules: Mapping[str, Schedule], sites: Sequence[MeterSite], name: Callable[[str], str]
+        self,
+        net: NetFile,
+        schedules: Mapping[str, Schedule],
+        sites: Sequence[MeterSite],
+        name: Callable[[str], str],
+        min_green_s: float,
     ) -> None:
         self.net = net
         self.schedules = schedules
         self.signal_sites = read_sites(net)
         self.sites = sites
         self.name = name
+        self.min_green_s = min_green_s
         self.edges: list[Road] = []
         self.lanes: list[Lane] = []
         self.railway: set[int] = set()
@@ -195,7 +209,9 @@ class _Importer:
             return "it governs a railway"
         schedule = self.schedules[signal]
         site = self.signal_sites.get(signal, Site(()))
-        programs = {name: drivable(read_program(schedule.logics.get(name)), site) for name in schedule.names}
+        programs = {
+            name: drivable(read_program(schedule.logics.get(name)), site, self.min_green_s) for name in schedule.names
+        }
         reasons = [found for found in programs.values() if isinstance(found, str)]
         if len(reasons) == len(programs):
             return reasons[0]

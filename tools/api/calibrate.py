@@ -21,7 +21,7 @@ from noir_sumo.bridge.forecasting.models import MODELS, NamedCounts, models_on
 from noir_sumo.bridge.job import Job, as_path
 from noir_sumo.bridge.live import Live
 from noir_sumo.bridge.results.network_file import read_network
-from noir_sumo.bridge.results.summary import SUMMARY_FILE, Summary, read_summary
+from noir_sumo.bridge.results.summary import Summary, read_summary, run_folder_problems
 from noir_sumo.bridge.results.tables import read_density
 from noir_sumo.bridge.session import run_job
 from noir_sumo.bridge.starting import Progress, part_of
@@ -89,8 +89,7 @@ def calibrate(
 def _path_problems(folders: Sequence[Path], path: Path, *, force: bool) -> Iterator[str]:
     if not folders:
         yield "Name at least one run folder."
-    for folder in (folder for folder in folders if not (folder / SUMMARY_FILE).is_file()):
-        yield f"{folder} is no run folder: it has no {SUMMARY_FILE}. Name the --out of a `noir-sumo run`."
+    yield from run_folder_problems(folders)
     if path.is_dir():
         yield f"{path} is a folder. Name a file, such as {path / 'model.json'}."
     elif path.exists() and not force:

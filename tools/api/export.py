@@ -8,9 +8,9 @@ from pathlib import Path
 from statistics import fmean
 from tempfile import TemporaryDirectory
 
-from noir_sumo.bridge.cautions import left_signal_warnings, named
+from noir_sumo.bridge.cautions import left_signal_warnings
 from noir_sumo.bridge.job import Prepared
-from noir_sumo.bridge.results.summary import SUMMARY_FILE, Summary, read_summary
+from noir_sumo.bridge.results.summary import Summary, read_summary, run_folder_problems
 from noir_sumo.bridge.starting import part_of
 from noir_sumo.bridge.surveying.survey_run import SURVEY_SEED
 from noir_sumo.controller.catalogue import CONTROLLERS
@@ -18,7 +18,7 @@ from noir_sumo.controller.settings import parse_settings
 from noir_sumo.controller.timing.counting import PERIOD_S
 from noir_sumo.controller.timing.timing_plan import Plan
 from noir_sumo.controller.timing.webster_plan import LONGEST_CYCLE_S
-from noir_sumo.networks.errors import InputError, RunError, refuse, warn
+from noir_sumo.networks.errors import InputError, RunError, named, refuse, warn
 from noir_sumo.networks.network import Network
 from noir_sumo.networks.reading.writing import write_whole
 from noir_sumo.networks.signals.phases import GREEN
@@ -100,7 +100,7 @@ def export(
         runner = Trials(summary, Path(scratch))
         prepared = runner.scenario()
         network = prepared.network
-        own = read_own_plans(prepared.config, network)
+        own = read_own_plans(prepared.config, network, prepared.settings.min_green_s)
         _refuse_overwriting(prepared, path, sheet)
         for sentence in (*left_signal_warnings(network, CONTROLLERS["webster"]), *own.warnings):
             tell(sentence)
@@ -135,7 +135,7 @@ def export(
     for sentence in _verdicts(before, after, is_better=is_better):
         tell(sentence)
     if is_better and (short := list(_with_shortest_walks(network, retiming.plan, own.plan))):
-        tell(f"At {named(short)}, a crossing's green is cut to its minimum. Check that against your own rules.")
+        tell(f"At {named(short)}, a crossing's green is cut to its minimum. A run's min_green_s can raise that.")
     if not is_better:
         programs = own.file
         retiming = Retiming(own.plan)
@@ -152,8 +152,7 @@ def mean_delay_s(runs: Sequence[Summary], mode: str | None = None) -> float:
 
 
 def _problems(folder: Path, path: Path, sheet: Path, *, force: bool, counts: dict[str, int | None]) -> Iterator[str]:
-    if not (folder / SUMMARY_FILE).is_file():
-        yield f"{folder} is no run folder: it has no {SUMMARY_FILE}. Name the --out of a `noir-sumo run`."
+    yield from run_folder_problems([folder])
     for name, number in counts.items():
         if number is not None and number < 1:
             yield f"--{name} is {number}, but must be at least 1."

@@ -16,6 +16,7 @@ from noir_sumo.controller.timing.timing_plan import Plan, SignalPlan, Stage, own
 from noir_sumo.networks.network import Network, Signal
 from noir_sumo.networks.reading.files import add_element, read_xml
 from noir_sumo.networks.reading.times import parse_time
+from noir_sumo.networks.signals.drivable import short_green_remark
 from noir_sumo.networks.signals.programs import read_program
 from noir_sumo.networks.signals.schedule import Schedule, read_schedules
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
@@ -43,7 +44,7 @@ class OwnPlans:
     """What is left as it is, or changes in more than its timing."""
 
 
-def read_own_plans(config: SumoConfig, network: Network) -> OwnPlans:
+def read_own_plans(config: SumoConfig, network: Network, min_green_s: float) -> OwnPlans:
     """The program that is active at each driven signal."""
     roots = [read_xml(config.net_file), *config.additional_roots()]
     schedules = read_schedules(roots, config.begin_s, config.end_s)
@@ -61,6 +62,8 @@ def read_own_plans(config: SumoConfig, network: Network) -> OwnPlans:
         timing, remark = _own(signal, schedule, config.begin_s if offset == "begin" else parse_time(offset))
         if timing is not None:
             plan[index] = timing
+            if too_short := short_green_remark(read_program(schedule.logics[schedule.first]), min_green_s):
+                remarks[too_short].append(signal.id)
         if remark:
             remarks[remark].append(signal.id)
     taken = {name for schedule in schedules.values() for name in schedule.logics}

@@ -16,7 +16,7 @@ from noir_sumo.controller.timing.counting import Count, Surveyor
 from noir_sumo.networks.errors import InputError, held_warnings
 from noir_sumo.networks.sumo.sumocfg import with_outputs_in
 
-_KEPT_SETTINGS = ("step_s", "signals")
+_KEPT_SETTINGS = ("step_s", "signals", "min_green_s")
 _VEHICLE_STEPS = 3.2e6
 """What all trials together may simulate. It takes about a minute."""
 _FEWEST_TRIALS = 4
