@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterator
+from itertools import takewhile
 
 from noir_sumo.bridge.results.recorder import cell
 from noir_sumo.controller.timing.timing_plan import Plan, SignalPlan, Stage
@@ -20,6 +21,7 @@ _HEADER = (
     "approaches",
     "start_s",
     "green_s",
+    "vehicle_green_s",
     "min_green_s",
     "max_green_s",
     "yellow_s",
@@ -59,6 +61,7 @@ def _rows(network: Network, index: int, retiming: Retiming, own: SignalPlan) -> 
             _approaches(network, signal, stage),
             cell(timing.start_s(number) - timing.offset_s),
             cell(green_s),
+            _vehicle_green(network, signal, stage, green_s),
             *(map(cell, limits_s) if limits_s else ("", "")),
             cell(yellow_s),
             cell(all_red_s),
@@ -68,6 +71,13 @@ def _rows(network: Network, index: int, retiming: Retiming, own: SignalPlan) -> 
             cell(stage.own_s),
             str(FORMAT_VERSION),
         ]
+
+
+def _vehicle_green(network: Network, signal: Signal, stage: Stage, green_s: float) -> str:
+    """The green, and the time after it in which all its vehicles still go, as they do while a crossing clears."""
+    lights = [at for link in signal.links if stage.state[at := network.links[link].position] in GREEN]
+    going_on = takewhile(lambda interval: all(interval.state[at] in GREEN for at in lights), stage.clearance)
+    return cell(green_s + sum(interval.seconds for interval in going_on)) if lights else ""
 
 
 def _approaches(network: Network, signal: Signal, stage: Stage) -> str:

@@ -59,6 +59,14 @@ def test_plain_sumo_runs_the_plan_as_the_sheet_and_the_check_say(saved, tmp_path
         assert {time_s % cycle_s for time_s in starts_s} == {(float(row["offset_s"]) + float(row["start_s"])) % cycle_s}
 
 
+def test_light_traffic_gets_a_short_cycle_from_the_first_plan_on(tmp_path):
+    net = nets.one_way_crossing(tmp_path)
+    config = nets.scenario(net, nets.flows("NC CS", "WC CE", period_s=11, end_s=300), end=300)
+    run(config, out=tmp_path / "run")
+    result = export(tmp_path / "run", out=tmp_path / "plan.add.xml", **QUICKLY)
+    assert result.is_better and float(nets.table(result.sheet)[0]["cycle_s"]) <= 40
+
+
 @pytest.mark.parametrize(("vehicles", "step_s", "trials"), [(20, 1, 10), (150, 1, 6), (150, 0.5, 4), (None, 1, 10)])
 def test_a_run_with_less_to_simulate_gets_more_trials(saved, vehicles, step_s, trials):
     hour = replace(read_summary(saved[1]), begin_s=0, end_s=3600, mean_total_density=vehicles)
@@ -101,7 +109,7 @@ def test_a_plan_for_one_period_runs_in_that_period_of_the_whole_day(tmp_path):
     waut = f'<WAUT id="w" refTime="0" startProg="0">{switches}</WAUT><wautJunction wautID="w" junctionID="B"/>'
     config = corridor(tmp_path, additional=nets.program(*STAGES, signal="B", name="peak") + waut, end_s=400)
     run(config, out=tmp_path / "run", end_s=300, settings={"signals": "B"}, sumo_options=["--begin", "80"])
-    result = export(tmp_path / "run", out=tmp_path / "plan.add.xml", **QUICKLY)
+    result = export(tmp_path / "run", out=tmp_path / "plan.add.xml", trials=2, seeds=1)
     assert result.is_better and any("wherever the time-of-day plan has 'peak'" in text for text in result.warnings)
 
     lights = tmp_path / "lights.xml"
@@ -116,6 +124,11 @@ def test_the_user_is_told_of_a_crossing_whose_green_is_cut_to_its_minimum(tmp_pa
     run(nets.scenario(net, nets.flows("WC CE", period_s=4, end_s=200), end=200), out=tmp_path / "run")
     result = export(tmp_path / "run", out=tmp_path / "plan.add.xml", **QUICKLY)
     assert any(text.startswith("At 'C', a crossing's green is cut") for text in result.warnings)
+    steps = steps_of(result.path)["C"]
+    for row in nets.table(result.sheet):
+        with_its_vehicles = [step for step in steps if step["state"][:-4] == row["state"][:-4]]
+        assert float(row["vehicle_green_s"]) == sum(float(step["duration"]) for step in with_its_vehicles)
+        assert float(row["vehicle_green_s"]) > float(row["green_s"])
 
 
 def test_an_interrupted_run_of_some_signals_is_exported_as_far_as_it_went(saved, tmp_path):
