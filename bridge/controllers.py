@@ -1,6 +1,7 @@
 """Finds the controller that a user names, and holds it to the protocol."""
 
 import sys
+import sysconfig
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass
@@ -20,6 +21,7 @@ from noir_sumo.networks.errors import InputError, RunError, suggestion
 from noir_sumo.networks.network import Network
 
 _USERS_OWN = Entry(None, runs_on_model=True)
+_OUR_PACKAGES = ("networks", "controller", "bridge", "tools")
 
 
 class CallersLoop(Idle):
@@ -109,14 +111,28 @@ def _import_file(path: Path) -> Any:
 
 
 def _described(error: BaseException) -> str:
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if Path(frame.filename).is_file()]
-    own = [frame for frame in frames[1:] if frame.filename != __file__ and "importlib" not in frame.filename]
-    last = next((frame for frame in reversed(own) if frame.filename == own[0].filename), None)
+    last = _place(error)
     place = f" ({Path(last.filename).name}, line {last.lineno})" if last else ""
     hint = ""
     if isinstance(error, AttributeError) and error.name:
         hint = suggestion(error.name, (name for name in dir(error.obj) if not name.startswith("_")))
     return f"{type(error).__name__}: {error}{place}{'.' if hint else ''}{hint}"
+
+
+def _place(error: BaseException) -> traceback.FrameSummary | None:
+    """The last line that ran in the user's own files. Where there is none, the last in the controller's file."""
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if Path(frame.filename).is_file()]
+    called = [frame for frame in frames[1:] if frame.filename != __file__ and "importlib" not in frame.filename]
+    users = [frame for frame in called if not _is_a_librarys(Path(frame.filename))]
+    candidates = users or [frame for frame in called if frame.filename == called[0].filename]
+    return candidates[-1] if candidates else None
+
+
+def _is_a_librarys(file: Path) -> bool:
+    """Whether it is a file of Python, of an installed package or of noir-sumo."""
+    folders = [Path(sysconfig.get_path("stdlib")), *(Path(__file__).parents[1] / part for part in _OUR_PACKAGES)]
+    is_installed = bool({"site-packages", "dist-packages"} & set(file.parts))
+    return is_installed or any(file.is_relative_to(folder) for folder in folders)
 
 
 class Guarded:

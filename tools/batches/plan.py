@@ -64,7 +64,7 @@ def _check(cell: Cell, finder: InputFinder) -> tuple[tuple[InputFile, ...], str]
         prepared = prepare(cell.order.job(), Path(scratch))
         for sentence in prepared.warnings:
             warn(of_scenario(str(cell.scenario), sentence))
-        refuse(_option_problems(prepared))
+        refuse([*_option_problems(prepared), *_policy_problems(prepared)])
         inputs = finder.find(prepared, Path(scratch), cell.files)
     return inputs, _identity(cell.order, prepared, inputs)
 
@@ -77,6 +77,12 @@ def _option_problems(prepared: Prepared) -> Iterator[str]:
         )
     if prepared.job.sumo_options and (message := _sumo_objection(prepared.job.sumo_options)):
         yield f"SUMO refuses the options {' '.join(prepared.job.sumo_options)}: {message}"
+
+
+def _policy_problems(prepared: Prepared) -> list[str]:
+    """A `Policy` checks its `tick_s` itself, but only as its run starts. By then its rivals may all have run."""
+    check = getattr(prepared.choice.users_class, "_tick_problems", None)
+    return list(check(prepared.controller_settings)) if check else []
 
 
 @cache

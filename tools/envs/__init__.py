@@ -22,5 +22,5 @@ def __getattr__(name: str) -> Any:
     except ModuleNotFoundError as error:
         if error.name not in ("gymnasium", "pettingzoo"):
             raise
-        raise ImportError(f"{name} needs {error.name}. Install noir-sumo with its extra: pip install '.[rl]'") from None
+        raise ImportError(f"{name} needs {error.name}. In noir-sumo's folder, run: pip install -e '.[rl]'") from None
     return getattr(module, name) if name in _MODULES else module

@@ -1,12 +1,13 @@
 """`Policy`: makes a controller of what was trained in an environment."""
 
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import numpy as np
 
 from noir_sumo.controller.protocol import Action, Observation
 from noir_sumo.controller.settings import Settings
-from noir_sumo.networks.errors import InputError
+from noir_sumo.networks.errors import refuse
 from noir_sumo.networks.network import Network
 from noir_sumo.tools.envs.interface import DEFAULT_TICK_S, Interface, ObservationFunction, joint_mask
 from noir_sumo.tools.envs.messages import Signals
@@ -35,12 +36,17 @@ class Policy:
     """As `parallel_env` takes it."""
 
     def __init__(self, network: Network, settings: Settings) -> None:
-        if abs(settings.tick_s - self.tick_s) > 1e-6:
-            raise InputError(
-                f"it decides every {self.tick_s:g} s, but this run every {settings.tick_s:g} s. "
-                f"Add --set tick_s={self.tick_s:g}, or change the tick_s of its class."
-            )
+        refuse(self._tick_problems(settings))
         self._interface = Interface(network, settings, type(self).observation, padded=self.padded)
+
+    @classmethod
+    def _tick_problems(cls, settings: Settings) -> Iterator[str]:
+        """A batch calls this too, before any run starts."""
+        if abs(settings.tick_s - cls.tick_s) > 1e-6:
+            yield (
+                f"The policy decides every {cls.tick_s:g} s, but this run every {settings.tick_s:g} s. "
+                f"Add --set tick_s={cls.tick_s:g}, or change the tick_s of its class."
+            )
 
     def act(self, observation: Any, mask: Any) -> Any:
         """The action, as the environment's `step` takes it.

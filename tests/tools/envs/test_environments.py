@@ -124,6 +124,24 @@ def test_a_policy_sees_and_does_in_a_run_what_it_did_in_training(junction, city,
         run(city, out=tmp_path / "fast", controller=Restless)
 
 
+def test_a_batch_refuses_a_policy_for_another_tick_before_anything_runs(city, tmp_path, noir_sumo):
+    (tmp_path / "slow.py").write_text("from noir_sumo.tools.envs import Policy\nclass Slow(Policy): pass")
+    rivals = f"fixed,{tmp_path}/slow.py:Slow"
+    done = noir_sumo("batch", city, "--controllers", rivals, "--seeds", "1-2", "--out", tmp_path / "batch")
+    assert done.status == 2 and done.err.count("Add --set tick_s=5") == 1
+    assert not (tmp_path / "batch/runs").exists()
+
+
+def test_an_error_in_a_policy_is_placed_in_the_users_own_file(city, tmp_path):
+    (tmp_path / "my_features.py").write_text("import numpy\ndef pairs(x):\n    return numpy.reshape(x, (999, 2))")
+    (tmp_path / "paired.py").write_text(
+        "from my_features import pairs\nfrom noir_sumo.tools.envs import Policy\n"
+        "class Paired(Policy):\n    def act(self, observation, mask): return pairs(observation)"
+    )
+    with pytest.raises(RunError, match=r"cannot reshape .* \(my_features\.py, line 3\)"):
+        run(city, out=tmp_path / "run", controller=f"{tmp_path}/paired.py:Paired", settings={"tick_s": 5})
+
+
 def stubborn_summary(net, demand, seconds):
     """That of an episode in which the first phase is always asked for. Its vehicles are read only every 5 s."""
     routes = net.with_name("stubborn.rou.xml")
