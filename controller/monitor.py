@@ -32,6 +32,19 @@ def density_limits(network: Network, settings: Settings) -> Floats:
     return floats(settings.rho_max or road.capacity for road in network.roads)
 
 
+def meanings(settings: Settings) -> tuple[str, ...]:
+    """Φ1 to Φ5 in words, with the figures of these settings."""
+    limit = "it has room for, at 7.5 m each" if settings.rho_max is None else f"{settings.rho_max:g}"
+    total = "a fixed total" if settings.u0 is None else f"{settings.u0:g} vehicles"
+    return (
+        f"No road holds more vehicles than {limit}",
+        f"The meters release {total} in each step, give or take one a meter",
+        "A signal moves only to the next phase of its cycle",
+        f"A signal shows no phase for more than {settings.max_hold_steps * settings.step_s:g} s",
+        "Every move is in the action set: Φ3 and Φ4 together",
+    )
+
+
 class Monitor:
     """Takes each kind of reading in order of time, and keeps none of them."""
 

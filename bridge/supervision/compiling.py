@@ -7,7 +7,7 @@ from typing import Any
 
 from noir_sumo.bridge.sumo.pulse import PULSE
 
-NOTICE = "Compiling noir-sumo's kernels for this machine. Later runs reuse them and start at once."
+NOTICE = "Compiling those of noir-sumo's kernels that no run here has needed yet. Later runs reuse them."
 
 
 @contextmanager

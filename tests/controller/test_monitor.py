@@ -83,6 +83,12 @@ def test_after_a_switch_of_programs_phi3_is_judged_by_the_new_cycle(tmp_path):
     assert violated(summary) == [] and summary.specifications["phi3"].held is True
 
 
+def test_the_terminal_says_what_a_broken_specification_means(noir_sumo, tmp_path):
+    done = noir_sumo("run", "grid:1x1", "--controller", "fixed", "--end", 150, "--set", "rho_max=1", "--out", tmp_path)
+    assert "not the safety rules" in done.out and "Φ1: No road holds more vehicles than 1." in done.out
+    assert "Φ4" not in done.out
+
+
 def test_a_phase_held_too_long_breaks_phi4_and_phi5(tmp_path):
     config = nets.scenario(nets.crossroads(tmp_path), nets.flows("NC CS"))
     summary = run(config, controller=Stubborn, settings={"order": "cyclic"}, out=tmp_path / "run")

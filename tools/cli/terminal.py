@@ -72,11 +72,12 @@ def print_results(summaries: Sequence["Summary"]) -> None:
     failures = [len(summary.events.get("solver_failed", ())) for summary in summaries]
     if any(failures):
         rows.append(["Solver failures", *map(str, failures)])
-    rows.append(["Specifications violated", *map(_violated, summaries)])
+    rows.append(["Specifications violated", *(" ".join(_violated(summary)) or "none" for summary in summaries)])
     decision = METRICS["decision_median_ms"]
     if any(decision.value_in(summary) for summary in summaries):
         rows.append(_row(decision, summaries))
     print_table([Path(summaries[0].scenario).name, *(summary.controller for summary in summaries)], rows)
+    _explain_violations(summaries)
 
 
 def _row(metric: Metric, summaries: Sequence["Summary"], *, unmeasured: str = "") -> list[str]:
@@ -84,9 +85,23 @@ def _row(metric: Metric, summaries: Sequence["Summary"], *, unmeasured: str = ""
     return [metric.short_title, *(unmeasured if value is None else metric.text(value) for value in values)]
 
 
-def _violated(summary: "Summary") -> str:
-    names = [name.replace("phi", "Φ") for name, verdict in summary.specifications.items() if verdict.held is False]
-    return " ".join(names) or "none"
+def _violated(summary: "Summary") -> list[str]:
+    return [name.replace("phi", "Φ") for name, verdict in summary.specifications.items() if verdict.held is False]
+
+
+def _explain_violations(summaries: Sequence["Summary"]) -> None:
+    """The bare symbols would read like a fault of safety."""
+    from noir_sumo.controller.monitor import meanings
+    from noir_sumo.controller.settings import parse_settings
+
+    lines = {
+        f"  {name}: {meanings(parse_settings(summary.settings))[int(name[1:]) - 1]}."
+        for summary in summaries
+        for name in _violated(summary)
+    }
+    if lines:
+        print("\nThe specifications are the aims of the paper's method, and not the safety rules. These did not hold:")
+        print(*sorted(lines), sep="\n")
 
 
 def print_errors(validation: "Validation") -> None:

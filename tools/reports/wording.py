@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from noir_sumo.bridge.results.metrics import METRICS, MODE_LABELS
 from noir_sumo.bridge.results.summary import Summary
-from noir_sumo.controller.monitor import Verdict
+from noir_sumo.controller.monitor import Verdict, meanings
 from noir_sumo.tools.reports.accuracy import skill_sentences
 from noir_sumo.tools.reports.holding import hold_sentence
 from noir_sumo.tools.reports.saved import SavedRun
@@ -90,19 +90,9 @@ def by_mode(summary: Summary) -> list[tuple[str, str, str, str]]:
 
 def specifications(run: SavedRun) -> list[Specification]:
     """Each specification that the summary has a verdict on, worded for the run's settings."""
-    settings = run.settings
-    limit = "it has room for, at 7.5 m each" if settings.rho_max is None else f"{settings.rho_max:g}"
-    total = "a fixed total" if settings.u0 is None else f"{settings.u0:g} vehicles"
-    meanings = (
-        f"No road holds more vehicles than {limit}",
-        f"The meters release {total} in each step, give or take one a meter",
-        "A signal moves only to the next phase of its cycle",
-        f"A signal shows no phase for more than {settings.max_hold_steps * settings.step_s:g} s",
-        "Every move is in the action set: Φ3 and Φ4 together",
-    )
     return [
         Specification(f"Φ{number}", meaning, run.summary.specifications[f"phi{number}"], unit)
-        for number, (meaning, unit) in enumerate(zip(meanings, _MARGIN_UNITS, strict=True), 1)
+        for number, (meaning, unit) in enumerate(zip(meanings(run.settings), _MARGIN_UNITS, strict=True), 1)
         if f"phi{number}" in run.summary.specifications
     ]
 
