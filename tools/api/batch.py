@@ -230,6 +230,6 @@ def _conclude(store: Store) -> BatchResult:
         folder=folder,
         runs=tuple(runs),
         comparison=comparison,
-        verdicts=verdicts(runs, manifest.metric),
+        verdicts=verdicts(runs, manifest.metric, manifest.baseline),
         misses=tuple(misses(runs, manifest.require)),
     )

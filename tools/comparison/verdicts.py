@@ -8,18 +8,18 @@ from noir_sumo.tools.batches.outcomes import BatchRun, by_cell
 from noir_sumo.tools.comparison.estimates import Estimate, locked_runs, mean_of, median_of, paired_difference
 
 
-def verdicts(runs: Sequence[BatchRun], metric: str) -> dict[str, str]:
-    """A few sentences for each scenario."""
+def verdicts(runs: Sequence[BatchRun], metric: str, baseline: str | None = None) -> dict[str, str]:
+    """A few sentences for each scenario: on the winner's lead over the next best, and over the baseline."""
     scenarios: dict[str, dict[str, list[BatchRun]]] = {}
     for (scenario, controller), own in by_cell(runs).items():
         scenarios.setdefault(scenario, {})[controller] = own
     return {
-        scenario: " ".join([_verdict(rivals, METRICS[metric]), *_on_locks(rivals, METRICS[metric])])
+        scenario: " ".join([_verdict(rivals, METRICS[metric], baseline), *_on_locks(rivals, METRICS[metric])])
         for scenario, rivals in scenarios.items()
     }
 
 
-def _verdict(rivals: Mapping[str, Sequence[BatchRun]], metric: Metric) -> str:
+def _verdict(rivals: Mapping[str, Sequence[BatchRun]], metric: Metric, baseline: str | None) -> str:
     means = {name: value.mean for name, runs in rivals.items() if (value := mean_of(runs, metric.name))}
     if not means:
         return f"No controller has a mean {metric.ranked_as}."
@@ -29,6 +29,10 @@ def _verdict(rivals: Mapping[str, Sequence[BatchRun]], metric: Metric) -> str:
     if rest:
         sentence = f"{best} has the {'highest' if is_higher_better else 'lowest'} {metric.ranked_as}, {amount}"
         sentence += _lead(rivals[best], rivals[rest[0]], metric)
+        if baseline in rest[1:] and (lead := _lead(rivals[best], rivals[baseline], metric)).startswith(":"):
+            sentence = f"{sentence}. Against the baseline{lead}"
+        if len(rivals[best]) == 1 and means[best] != means[rest[-1]]:
+            sentence += ". One seed cannot say how sure that is"
     else:
         sentence = f"{best} has a {metric.ranked_as} of {amount}"
     if unranked := [name for name in rivals if name not in means]:
@@ -68,7 +72,7 @@ def _lead(best: Sequence[BatchRun], second: Sequence[BatchRun], metric: Metric) 
     style = ".2f" if lead.mean < 0.1 else ".1f"
     margin = f": {_amount(format(lead.mean, style), metric)} {side} {second[0].controller}"
     if lead.half_width is None:
-        return f"{margin}. One seed cannot say how sure that is"
+        return margin
     interval = f"(95% interval {lead.mean - lead.half_width:{style}} to {lead.mean + lead.half_width:{style}})"
     return f"{margin} {interval}" + (", which may be chance" if lead.mean <= lead.half_width else "")
 

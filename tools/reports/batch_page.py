@@ -46,7 +46,7 @@ def write_batch_report(folder: Path) -> Path:
         title=f"Comparison of {len(runs)} runs" if len(runs) > 1 else "A batch of one run",
         manifest=manifest,
         seeds=list(manifest.cells[0].folders),
-        verdicts=verdicts(runs, manifest.metric),
+        verdicts=verdicts(runs, manifest.metric, manifest.baseline),
         unfinished=[run for run in runs if run.status != "finished"],
         misses=list(misses(runs, manifest.require)),
         warnings=batch_warnings(runs),

@@ -47,14 +47,15 @@ class JunctionChanges:
     chart: Figure
     sentences: dict[str, str]
     tables: dict[str, list[list[str]]]
-    """Both go by controller."""
+    """Both go by controller, beginning with the one under which the junctions gained most."""
 
 
 def junction_changes(cells: Mapping[str, Sequence[BatchRun]], baseline: str) -> JunctionChanges | None:
     """None where no controller can be compared with the baseline, seed by seed."""
     before = _delays(cells.get(baseline, ()))
     compared = {name: _changes(_delays(runs), before) for name, runs in cells.items() if name != baseline and before}
-    compared = {name: changes for name, changes in compared.items() if changes}
+    best_first = sorted(compared, key=lambda name: sum(change.difference.mean for change in compared[name]))
+    compared = {name: compared[name] for name in best_first if compared[name]}
     if not compared:
         return None
     network = read_network(cells[baseline][0].folder)

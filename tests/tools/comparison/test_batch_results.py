@@ -89,6 +89,14 @@ def test_the_verdict_says_how_sure_the_lead_over_the_second_is(delays, ending):
     runs = runs_of("paper", [90, 91, 92]) + runs_of("mpc", delays) + runs_of("fixed", [40, 50, 60])
     verdict = verdicts(runs, "delay_s")["city"]
     assert verdict.startswith("mpc has the lowest delay") and verdict.endswith(ending)
+    assert verdicts(runs, "delay_s", "fixed")["city"] == verdict
+
+
+def test_the_verdict_also_gives_the_lead_over_a_baseline_that_is_not_second():
+    runs = runs_of("fixed", [40, 50, 60]) + runs_of("mpc", [30, 39, 51]) + runs_of("actuated", [29, 45, 55])
+    assert verdicts(runs, "delay_s", "fixed")["city"].endswith(
+        "which may be chance. Against the baseline: 10.0 s under fixed (95% interval 7.5 to 12.5)."
+    )
 
 
 @pytest.mark.parametrize(
