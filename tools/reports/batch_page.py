@@ -104,7 +104,7 @@ def _differences_chart(rows: Sequence[Comparison]) -> Figure:
         _intervals("Higher (95% interval)", higher, _BETTER if metric.better == "higher" else _WORSE),
         _intervals("May be chance", unsure, _UNSURE),
     ]
-    return _by_controller(traces, f"{metric.title}, minus that of {label(rows[0].baseline)}", rows)
+    return _by_controller(traces, f"{metric.title},<br>minus that of {label(rows[0].baseline)}", rows)
 
 
 def _intervals(name: str, values: Mapping[int, Estimate], colour: str) -> dict[str, Any]:
