@@ -35,7 +35,7 @@ class Settings:
     max_wait_s: float = option(120.0, low=10, high=86_400)
     """The longest that anyone waits for green at a driven signal."""
     min_green_s: float = option(MIN_GREEN_S, low=MIN_GREEN_S, high=120)
-    """The shortest green of each light, unless its own program has a shorter one. See docs/safety.md#greens."""
+    """The shortest green of any light. At the default, a shorter one in its own program stays. See docs/safety.md."""
     meters: str = option("on", choices=("on", "auto", "off"))
     """`auto` also finds places for meters, and `off` holds every meter open. See docs/meters.md."""
     objective: str = option("people", choices=("people", "vehicles"))

@@ -93,7 +93,7 @@ def realise(
         arguments: SUMO options, as on its command line.
         auto_meters: Whether to look for places for meters in a user's own scenario.
         signals: The only signals to drive. With none, all are driven.
-        min_green_s: The shortest green of a light whose program has none shorter.
+        min_green_s: The setting of that name.
     """
     config, sites = _built(scenario, folder, seed, arguments, auto_meters, signals)
     network = import_network(config, sites, scenario.name_of, min_green_s)

@@ -40,6 +40,8 @@ def tight_limits(signals: Sequence[Signal], settings: Settings) -> dict[str, lis
     for signal in signals:
         reds = _long_reds(signal, settings)
         if reds is None or reds.own_s <= settings.max_wait_s:
+            if (red_s := _red_of_raised_greens_s(signal, settings)) > settings.max_wait_s:
+                found[f"min_green_s makes a red of up to about {red_s:g} s, which is over max_wait_s"].append(signal.id)
             continue
         if reds.least_s > settings.max_wait_s:
             outcome = f"max_wait_s cannot be kept. The longest wait there is {wait_limit_s(signal, settings):g} s"
@@ -49,10 +51,21 @@ def tight_limits(signals: Sequence[Signal], settings: Settings) -> dict[str, lis
     return found
 
 
+def _red_of_raised_greens_s(signal: Signal, settings: Settings) -> float:
+    """How long a light is red while every other phase has `min_green_s`. 0 unless the user has raised that."""
+    if settings.min_green_s == Settings.min_green_s:
+        return 0.0
+    phases = max(sum(bool(phase.following) for phase in program.phases) for program in _programs(signal))
+    return (phases - 1) * settings.min_green_s + phases * max(timing.clearance_s for timing in signal.timings)
+
+
+def _programs(signal: Signal) -> list[Signal]:
+    return [signal.under(number) for number, program in enumerate(signal.programs) if program.phases] or [signal]
+
+
 def _long_reds(signal: Signal, settings: Settings) -> _Reds | None:
     """The longest under any of the signal's programs, if even its least is over half of `max_wait_s`."""
-    programs = [signal.under(number) for number, program in enumerate(signal.programs) if program.phases] or [signal]
-    longest = max((reds for program in programs for reds in _reds(program, settings)), default=None)
+    longest = max((reds for program in _programs(signal) for reds in _reds(program, settings)), default=None)
     return longest if longest and longest.least_s > settings.max_wait_s / 2 else None
 
 

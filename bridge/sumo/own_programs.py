@@ -9,11 +9,12 @@ from lxml import etree
 from noir_sumo.networks.errors import warn
 from noir_sumo.networks.network import Network, Signal
 from noir_sumo.networks.reading.files import read_xml
+from noir_sumo.networks.reading.times import parse_time
 from noir_sumo.networks.signals.intergreens import MIN_GREEN_S
 from noir_sumo.networks.signals.phases import GREEN
 from noir_sumo.networks.signals.programs import read_program
 from noir_sumo.networks.signals.schedule import Plan, Schedule, read_schedules
-from noir_sumo.networks.signals.timings import least_phase_s
+from noir_sumo.networks.signals.timings import raised_green_s
 from noir_sumo.networks.sumo.sumocfg import SumoConfig
 
 ADAPTED_PREFIX = "noir-sumo-"
@@ -109,13 +110,14 @@ def _adaptive(logic: etree._Element, signal: Signal, kind: str) -> etree._Elemen
     for parameter in logic.findall("param[@key='file']"):
         logic.remove(parameter)
     phases = {phase.state for phase in signal.phases}
+    raised_s = raised_green_s(signal.timings)
     for element, step in zip(logic.iter("phase"), program.steps, strict=True):
         if step.state in phases:
-            least_s = step.duration_s
-            if not _is_in_an_intergreen(step.state, signal):
-                least_s = least_phase_s(step.state, step.duration_s, signal.timings)
+            least_s = step.duration_s if _is_in_an_intergreen(step.state, signal) else min(MIN_GREEN_S, step.duration_s)
             element.set("minDur", element.get("minDur", f"{least_s:g}"))
             element.set("maxDur", element.get("maxDur", f"{max(ACTUATED_MAX_GREEN_S, step.duration_s):g}"))
+            for key in ("duration", "minDur", "maxDur") if raised_s else ():
+                element.set(key, f"{max(parse_time(element.get(key)), raised_s):g}")
         elif program.kind != kind:  # its own rules for extending a clearance would not be followed
             element.attrib.update(dict.fromkeys(("duration", "minDur", "maxDur"), f"{step.clearing_s:g}"))
     return logic

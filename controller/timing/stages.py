@@ -9,7 +9,7 @@ from noir_sumo.networks.network import Network, Signal
 from noir_sumo.networks.signals.intergreens import MIN_GREEN_S
 from noir_sumo.networks.signals.phases import GREEN, successors
 from noir_sumo.networks.signals.programs import Step
-from noir_sumo.networks.signals.timings import least_phase_s
+from noir_sumo.networks.signals.timings import raised_green_s
 from noir_sumo.networks.signals.transitions import transition, whole_ticks
 from noir_sumo.networks.walks import shortest_paths
 
@@ -63,7 +63,8 @@ def own_plan(signal: Signal, steps: Sequence[Step], offset_s: float) -> SignalPl
         alike = list(run)
         if state in number_of:
             own_s = sum(step.duration_s for step in alike)
-            stages.append(Stage(number_of[state], state, least_phase_s(state, own_s, signal.timings), own_s, ()))
+            least_s = max(min(MIN_GREEN_S, own_s), raised_green_s(signal.timings))
+            stages.append(Stage(number_of[state], state, least_s, own_s, ()))
         else:
             interval = Interval(state, sum(max(step.duration_s, step.clearing_s) for step in alike))
             stages[-1] = replace(stages[-1], clearance=(*stages[-1].clearance, interval))

@@ -9,7 +9,7 @@ from noir_sumo.networks.signals.nema import nema_phases, nema_timings
 from noir_sumo.networks.signals.phases import GREEN, find_phases, is_steady, with_opposed, with_quiet_state
 from noir_sumo.networks.signals.programs import Program
 from noir_sumo.networks.signals.site import Site
-from noir_sumo.networks.signals.timings import find_timings
+from noir_sumo.networks.signals.timings import find_timings, with_min_green
 
 _LETTERS = set("GgsruyYoO")
 _SLOWEST_CHANGE_S = 600.0
@@ -49,7 +49,7 @@ def drivable(program: Program, site: Site, min_green_s: float) -> Drivable | str
         return "its NEMA rings or barriers name no phase" if is_nema else "its program never shows green"
     own_states = None if is_nema else {step.state for step in program.steps}
     phases = with_opposed([with_quiet_state(phase, own_states, site.walking) for phase in phases], site.yields)
-    own = nema_timings(program) if is_nema else find_timings(program.steps, phases, site, min_green_s)
+    own = nema_timings(program) if is_nema else find_timings(program.steps, phases, site)
     if any(timing.slowest_s > _SLOWEST_CHANGE_S for timing in own):
         return "its program takes more than ten minutes to change a light"
     ever_green = {at for at in site.used if any(phase.state[at] in GREEN for phase in phases)}
@@ -60,7 +60,7 @@ def drivable(program: Program, site: Site, min_green_s: float) -> Drivable | str
         remarks.append(WIDE_JUNCTION)
     if remark := short_green_remark(program, min_green_s):
         remarks.append(remark)
-    return Drivable(phases, timings, tuple(remarks))
+    return Drivable(phases, tuple(with_min_green(timing, min_green_s) for timing in timings), tuple(remarks))
 
 
 def short_green_remark(program: Program, min_green_s: float) -> str:
@@ -72,7 +72,7 @@ def short_green_remark(program: Program, min_green_s: float) -> str:
         return ""
     return (
         f"the program has a minDur of up to {longest_s:g} s, but a green may be cut to {min_green_s:g} s. "
-        f"To keep your minimum greens, run with --set min_green_s={longest_s:g}"
+        "A run's setting min_green_s can raise that"
     )
 
 

@@ -16,16 +16,13 @@ _USUAL_YELLOW_S = 3.0
 _COLOURS = {"G": "green", "g": "green", "y": "yellow", "Y": "yellow", "u": "red-amber"}
 
 
-def find_timings(
-    steps: Sequence[Step], phases: Sequence[Phase], site: Site, min_green_s: float = MIN_GREEN_S
-) -> tuple[Timing, ...]:
+def find_timings(steps: Sequence[Step], phases: Sequence[Phase], site: Site) -> tuple[Timing, ...]:
     """One timing for each position. Where `next` gives other orders, the more careful value holds."""
     main = {phase.state for phase in phases}
     cycles = [_Cycle(order, main) for order in dict.fromkeys((tuple(steps), *_loops(steps)))]
     columns = ["".join(column) for column in zip(*(step.state for step in steps), strict=True)]
     by_column = {
-        column: most_careful(*(cycle.timing(columns.index(column), min_green_s) for cycle in cycles))
-        for column in set(columns)
+        column: most_careful(*(cycle.timing(columns.index(column)) for cycle in cycles)) for column in set(columns)
     }
     intergreens = Intergreens(steps, main, site)
     timings = []
@@ -49,10 +46,18 @@ def most_careful(*timings: Timing) -> Timing:
     )
 
 
-def least_phase_s(state: str, own_s: float, timings: Sequence[Timing]) -> float:
-    """How far a phase that its program shows for `own_s` may be cut, so that each of its lights keeps its minimum."""
-    greens_s = (timing.green_s for letter, timing in zip(state, timings, strict=True) if letter in GREEN)
-    return min(own_s, max([MIN_GREEN_S, *greens_s]))
+def with_min_green(timing: Timing, min_green_s: float) -> Timing:
+    """The timing under the setting of that name. Only at its default does a program's shorter green stay."""
+    if min_green_s <= MIN_GREEN_S:
+        return timing
+    protected_s = max(timing.protected_s, min_green_s) if timing.protected_s else 0.0
+    return replace(timing, green_s=max(timing.green_s, min_green_s), protected_s=protected_s)
+
+
+def raised_green_s(timings: Sequence[Timing]) -> float:
+    """What `with_min_green` has raised every light of a signal to, or 0."""
+    least_s = min(timing.green_s for timing in timings)
+    return least_s if least_s > MIN_GREEN_S else 0.0
 
 
 def _loops(steps: Sequence[Step]) -> Iterator[tuple[Step, ...]]:
@@ -74,7 +79,7 @@ class _Cycle:
         self.all_red_s = min((sum(step.clearing_s for step in run) for is_dark, run in dark if is_dark), default=0.0)
         self.greens = [{at for at, letter in enumerate(step.state) if letter in GREEN} for step in steps]
 
-    def timing(self, position: int, min_green_s: float) -> Timing:
+    def timing(self, position: int) -> Timing:
         """What the light gets on this way round."""
         spans = self._spans(position)
         changes = list(zip(spans, spans[1:] + spans[:1], strict=True))
@@ -82,9 +87,8 @@ class _Cycle:
         yellows = yellows or [seconds for colour, seconds in spans if colour == "yellow"]
         stops_at_once = any((colour, after) == ("green", "red") for (colour, _), (after, _) in changes)
         yellow_s = min(yellows, default=0.0 if stops_at_once else _USUAL_YELLOW_S)
-        greens_s = [seconds for colour, seconds in spans if colour == "green"]
         return Timing(
-            green_s=min(min_green_s, *greens_s) if greens_s else MIN_GREEN_S,
+            green_s=min([MIN_GREEN_S] + [seconds for colour, seconds in spans if colour == "green"]),
             yellow_s=yellow_s,
             clearance_s=max(yellow_s, min(self._clearances(position, yellow_s), default=0.0)),
             red_amber_s=min((seconds for colour, seconds in spans if colour == "red-amber"), default=0.0),

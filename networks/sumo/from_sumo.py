@@ -46,7 +46,7 @@ def import_network(
         config: The scenario.
         meters: The signals that are to be run as meters.
         name: Gives the name that users know for a SUMO id.
-        min_green_s: The shortest green of a light whose program has none shorter.
+        min_green_s: The setting of that name.
     """
     root = read_xml(config.net_file)
     if root.tag != "net":

@@ -11,6 +11,7 @@ from functools import cache
 from os import environ
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from noir_sumo.bridge.job import Prepared, prepare
 from noir_sumo.bridge.sumo.process import logged_errors
@@ -81,8 +82,10 @@ def _option_problems(prepared: Prepared) -> Iterator[str]:
 
 def _policy_problems(prepared: Prepared) -> list[str]:
     """A `Policy` checks its `tick_s` itself, but only as its run starts. By then its rivals may all have run."""
-    check = getattr(prepared.choice.users_class, "_tick_problems", None)
-    return list(check(prepared.controller_settings)) if check else []
+    kind: Any = prepared.choice.users_class
+    if not hasattr(kind, "_tick_problems"):
+        return []
+    return list(kind._tick_problems(kind.tick_s, prepared.controller_settings))
 
 
 @cache

@@ -36,16 +36,16 @@ class Policy:
     """As `parallel_env` takes it."""
 
     def __init__(self, network: Network, settings: Settings) -> None:
-        refuse(self._tick_problems(settings))
+        refuse(self._tick_problems(self.tick_s, settings))
         self._interface = Interface(network, settings, type(self).observation, padded=self.padded)
 
-    @classmethod
-    def _tick_problems(cls, settings: Settings) -> Iterator[str]:
+    @staticmethod
+    def _tick_problems(tick_s: float, settings: Settings) -> Iterator[str]:
         """A batch calls this too, before any run starts."""
-        if abs(settings.tick_s - cls.tick_s) > 1e-6:
+        if abs(settings.tick_s - tick_s) > 1e-6:
             yield (
-                f"The policy decides every {cls.tick_s:g} s, but this run every {settings.tick_s:g} s. "
-                f"Add --set tick_s={cls.tick_s:g}, or change the tick_s of its class."
+                f"The policy decides every {tick_s:g} s, but this run every {settings.tick_s:g} s. "
+                f"Add --set tick_s={tick_s:g}, or change the tick_s of its class."
             )
 
     def act(self, observation: Any, mask: Any) -> Any:
