@@ -58,6 +58,6 @@ nav:
       - reference/commands.md
       - reference/settings.md
       - reference/metrics.md
-      - reference/api.md
+      - Python API: reference/api.md
       - run-folder.md
       - files.md
