@@ -1,6 +1,5 @@
 """The traffic that a saved run measured."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -26,12 +25,7 @@ def read_count(folder: Path, summary: Summary, network: Network) -> Count | None
     if learned.network != Identity.of(network):  # the run added meters
         return None
     lanes = learned.counts_for("mpc", network, Settings())
-    if lanes is None:
-        return None
-    # Under `mpc` a green often serves one or two vehicles. They are the slowest of any queue, and a saturation flow
-    # that rests on them calls for far too long a cycle. So the first plan takes the usual one, and trials measure it.
-    lanes = replace(lanes, discharged=np.zeros_like(lanes.discharged), discharge_s=np.zeros_like(lanes.discharge_s))
-    return Count(lanes, _due(starts, network, summary.begin_s, summary.end_s))
+    return None if lanes is None else Count(lanes, _due(starts, network, summary.begin_s, summary.end_s))
 
 
 def _due(starts: Starts, network: Network, begin_s: float, end_s: float) -> Floats:

@@ -13,8 +13,8 @@ from noir_sumo.controller.numerics.arrays import Floats
 from noir_sumo.controller.timing.climbing import Climber
 from noir_sumo.controller.timing.correcting import saturation_factors, with_factors
 from noir_sumo.controller.timing.counting import Count
-from noir_sumo.controller.timing.design_flows import counted_flows
-from noir_sumo.controller.timing.timing_plan import Plan
+from noir_sumo.controller.timing.design_flows import Flows, counted_flows
+from noir_sumo.controller.timing.timing_plan import Plan, Stages
 from noir_sumo.networks.network import Network
 from noir_sumo.tools.exporting.program_file import OwnPlans, Retiming, program_file
 from noir_sumo.tools.exporting.trials import Trials
@@ -55,7 +55,7 @@ class Retimer:
         """The plan with the least delay in so many trials. The first is made for this count."""
         stages = {signal: timing.stages for signal, timing in self._own.plan.items()}
         demand = count.demand_veh_per_s
-        flows = counted_flows(self._network, count.lanes, demand)
+        flows = self._first_flows(count, stages, longest_s)
         best: Plan | None = None
         best_s = inf
         tried: list[Plan] = []
@@ -89,6 +89,19 @@ class Retimer:
         """The same plan with the minimum greens that do best. Short ones adapt more, and long ones keep more waves."""
         choices = [replace(fixed, least_share=share) for share in LEAST_SHARES]
         return min(choices, key=lambda one: _delay_s(self._trials.run(self._seed, self._file(one), self._next_part())))
+
+    def _first_flows(self, count: Count, stages: dict[int, Stages], longest_s: float) -> Flows:
+        """The count's flows. Its saturation flows are believed only in overload, where long queues have shown them.
+
+        Otherwise a green of `mpc` often serves one or two vehicles. They are the slowest of any queue, and would
+        call for far too long a cycle.
+        """
+        nothing = np.zeros_like(count.lanes.discharged)
+        unmeasured = replace(count.lanes, discharged=nothing, discharge_s=nothing)
+        usual = counted_flows(self._network, unmeasured, count.demand_veh_per_s)
+        if Climber(usual, stages, longest_s=longest_s, work=_WORK).is_overloaded:
+            return counted_flows(self._network, count.lanes, count.demand_veh_per_s)
+        return usual
 
     def _file(self, retiming: Retiming) -> bytes:
         return program_file(self._network, retiming, self._own)
