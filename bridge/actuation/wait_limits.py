@@ -39,16 +39,19 @@ def tight_limits(signals: Sequence[Signal], settings: Settings) -> dict[str, lis
     found = defaultdict(list)
     for signal in signals:
         reds = _long_reds(signal, settings)
-        if reds is None or reds.own_s <= settings.max_wait_s:
-            if (red_s := _red_of_raised_greens_s(signal, settings)) > settings.max_wait_s:
-                found[f"min_green_s makes a red of up to about {red_s:g} s, which is over max_wait_s"].append(signal.id)
-            continue
-        if reds.least_s > settings.max_wait_s:
-            outcome = f"max_wait_s cannot be kept. The longest wait there is {wait_limit_s(signal, settings):g} s"
-        else:
-            outcome = f"max_wait_s may cut its greens short. For those of its own program, set it to {reds.own_s:g}"
-        found[f"the clearances and the shortest green take {reds.least_s:g} s, so {outcome}"].append(signal.id)
+        if reds is not None and reds.own_s > settings.max_wait_s:
+            found[_on_long_clearances(signal, reds, settings)].append(signal.id)
+        elif (red_s := _red_of_raised_greens_s(signal, settings)) > settings.max_wait_s:
+            found[f"min_green_s makes a red of up to about {red_s:g} s, which is over max_wait_s"].append(signal.id)
     return found
+
+
+def _on_long_clearances(signal: Signal, reds: _Reds, settings: Settings) -> str:
+    if reds.least_s > settings.max_wait_s:
+        outcome = f"max_wait_s cannot be kept. The longest wait there is {wait_limit_s(signal, settings):g} s"
+    else:
+        outcome = f"max_wait_s may cut its greens short. For those of its own program, set it to {reds.own_s:g}"
+    return f"the clearances and the shortest green take {reds.least_s:g} s, so {outcome}"
 
 
 def _red_of_raised_greens_s(signal: Signal, settings: Settings) -> float:

@@ -306,4 +306,5 @@ def test_the_run_tells_of_settings_that_do_nothing_and_of_lights_with_no_detecto
         busy, out=tmp_path, controller="fixed", end_s=5, settings={"sensors": "own", "probe_share": 1}
     ).warnings
     assert any("probe_share does nothing" in warning for warning in warnings)
-    assert any("2 of the 2 lanes that end at a light: 'NC_0' and 'WC_0'" in warning for warning in warnings)
+    unwatched = "No detector watches 2 of the 2 lanes that end at a light: 'NC_0' and 'WC_0'"
+    assert any(unwatched in warning for warning in warnings)
